@@ -1,0 +1,1 @@
+"""Ports, and the one session that owns each."""

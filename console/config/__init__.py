@@ -1,0 +1,1 @@
+"""Bench and profile files: their types, reading, checking and writing."""

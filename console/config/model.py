@@ -1,0 +1,184 @@
+"""Benches and profiles after reading and checking. Everything here is immutable and can cross a socket."""
+
+from decimal import Decimal
+from typing import Any, Literal
+
+from msgspec import Struct
+
+from console.protocols.codec import Address
+from console.protocols.line import Line
+
+FORMAT = 1
+Scalar = bool | int | float | str
+Table = Literal["holding", "input", "coil", "discrete"]
+Kind = Literal["number", "choice", "flags", "text", "bool"]
+Order = Literal["ABCD", "CDAB", "BADC", "DCBA"]
+# The last is for families other than plain Modbus, whose drivers know the encoding.
+PointType = Literal["u16", "i16", "u32", "i32", "u64", "i64", "f32", "f64", "text", "bool", "number"]
+
+DEFAULT_INTERVAL_S = 0.25
+DEFAULT_TIMEOUT_S = 0.25
+DEFAULT_NETWORK_TIMEOUT_S = 0.6
+DEFAULT_RETRIES = 2
+
+
+class Point(Struct, frozen=True, kw_only=True):
+    """One value of a device. The fields are the keys of `[points.NAME]`."""
+
+    name: str
+    label: str = ""
+    help: str = ""
+    type: PointType = "number"
+    unit: str = ""
+    decimals: int | None = None
+    readable: bool = True
+    writable: bool = False
+    min: Decimal | None = None
+    max: Decimal | None = None
+    values: dict[str, int | str] = {}  # name -> what the device uses for it
+    flags: dict[str, int] = {}  # name -> bit number
+    alarm: bool = False  # any flag that is set is an alarm
+    poll: Literal["fast", "slow", "never"] = "fast"  # each cycle, every few seconds, or on request
+    setting: bool = False  # saved, compared and restored
+    confirm: str = ""  # what will happen, said before a write that needs consent
+    stop: Scalar | None = None  # what "Stop all flow" writes
+    protocols: tuple[str, ...] = ()  # exists only under these; empty: all
+    # Plain Modbus. `register = 40201` in a file becomes a table and an address.
+    table: Table | None = None
+    address: int | None = None
+    order: Order = "ABCD"
+    scale: Decimal = Decimal(1)
+    offset: Decimal = Decimal(0)
+    length: int = 1  # registers of a text
+    write_function: Literal[5, 6, 15, 16] | None = None  # None: the device's option, else the simplest
+    # Other families: the manual's commands, and which of the device's options scale the value.
+    read: str = ""
+    write: str = ""
+    quantity: str = ""
+    needs: str = ""  # the feature that a unit must have, which its driver works out
+
+    @property
+    def title(self) -> str:
+        return self.label or self.name.replace("_", " ")
+
+    @property
+    def kind(self) -> Kind:
+        if self.flags:
+            return "flags"
+        if self.values:
+            return "choice"
+        if self.type == "text" or self.type == "bool":
+            return self.type
+        return "number"
+
+    @property
+    def words(self) -> int:
+        """How many Modbus registers or bits it takes."""
+        if self.type == "text":
+            return self.length
+        return {"32": 2, "64": 4}.get(self.type[1:], 1)
+
+
+class Argument(Struct, frozen=True, kw_only=True):
+    name: str
+    help: str = ""
+    choices: tuple[str, ...] = ()
+    optional: bool = False
+    repeats: int = 1  # the most times that it may be given; only the last argument may repeat
+
+
+class Action(Struct, frozen=True, kw_only=True):
+    """Something that a device does. The fields are the keys of `[actions.NAME]`."""
+
+    name: str
+    label: str = ""
+    help: str = ""
+    confirm: str = ""
+    arguments: tuple[Argument, ...] = ()
+    changes: bool = True  # False: allowed when read-only, and not journalled
+    command: str = ""
+    needs: str = ""
+    protocols: tuple[str, ...] = ()
+
+    @property
+    def title(self) -> str:
+        return self.label or self.name.replace("_", " ")
+
+
+class Option(Struct, frozen=True, kw_only=True):
+    """An option that devices of a profile take. The fields are the keys of `[accepts.NAME]`."""
+
+    name: str
+    type: Literal["bool", "int", "number", "text"]
+    help: str = ""
+    default: Scalar | None = None
+    min: float | None = None
+    max: float | None = None
+    choices: tuple[int | str, ...] = ()
+    pattern: str = ""  # a regular expression for the whole of a text, matched in upper case
+    example: str = ""
+    scales: bool = False  # it changes what a number means, so `apply` compares it
+
+
+class Profile(Struct, frozen=True, kw_only=True):
+    id: str  # the file's stem
+    name: str
+    path: str
+    lineage: tuple[str, ...]  # its own id, then that of each profile it extends
+    model: str  # the nearest id in the lineage that defines or drops points: what a saved profile is of
+    protocols: tuple[str, ...]
+    line: Line | None = None
+    address: Address | None = None
+    base: bool = False  # only there to be extended; not inherited
+    main: str = ""  # the headline point; the first, if the file names none
+    setpoint: str = ""  # the point that `main` should follow
+    points: dict[str, Point] = {}
+    actions: dict[str, Action] = {}
+    accepts: dict[str, Option] = {}
+    options: dict[str, Scalar] = {}
+    settings: dict[str, Scalar] = {}
+    panel: dict[str, Any] = {}  # front-panel parameters: entered by a person, never read
+    saved: dict[str, Scalar] = {}  # where and when the settings were read
+
+
+class Limit(Struct, frozen=True, kw_only=True):
+    low: float | None = None
+    high: float | None = None
+
+
+class Device(Struct, frozen=True, kw_only=True):
+    name: str
+    port: str
+    profile: Profile
+    protocol: str
+    address: Address
+    line: Line  # the device's, else the port's, else the profile's, else the protocol's
+    label: str = ""
+    interval_s: float = DEFAULT_INTERVAL_S
+    timeout_s: float = DEFAULT_TIMEOUT_S
+    retries: int = DEFAULT_RETRIES
+    read_only: bool = False
+    options: dict[str, Scalar] = {}  # defaults, then the profile's, then the bench's; unset ones are absent
+    limits: dict[str, Limit] = {}
+
+    @property
+    def title(self) -> str:
+        return self.label or self.name
+
+
+class Port(Struct, frozen=True, kw_only=True):
+    name: str
+    url: str
+    line: Line | None = None
+    mode: Literal["poll", "sniff"] = "poll"
+    rs485: bool = False  # the kernel drives RTS for direction control
+
+
+class Bench(Struct, frozen=True, kw_only=True):
+    path: str | None = None  # absolute; None for a bench that has no file
+    ports: dict[str, Port] = {}
+    devices: dict[str, Device] = {}
+    warnings: tuple[str, ...] = ()
+
+    def devices_on(self, port: str) -> list[Device]:
+        return [device for device in self.devices.values() if device.port == port]

@@ -1,0 +1,1 @@
+"""Frame explanation, comm test, sniffing, scan and link diagnosis."""

@@ -1,0 +1,1 @@
+"""A running bench, its process and its clients."""

@@ -1,0 +1,119 @@
+"""Alicat lines: a unit letter, then a command or columns, then CR. There is no checksum."""
+
+import re
+from string import ascii_uppercase
+from typing import NamedTuple
+
+from console.protocols.codec import SHORT, Address, Codec, Framed, Match, Role
+from console.protocols.line import Line
+
+STREAMING = "@"
+FULL_SCALE_COUNTS = 64000
+GAIN_REGISTERS = {21: "P gain", 22: "D gain", 23: "I gain"}
+STATUS_CODES = {
+    "ADC": "converter fault",
+    "OPL": "over pressure limit",
+    "POV": "pressure over range",
+    "P2O": "second pressure over range",
+    "TOV": "temperature over range",
+    "VOV": "volumetric flow over range",
+    "MOV": "mass flow over range",
+    "TMF": "total missed some flow",
+    "OVR": "total rolled over",
+    "COM": "communication fault",
+    "HLD": "valve held",
+    "EXH": "exhaust open",
+    "GTA": "gas analysis alarm",
+    "LCK": "panel locked",
+}
+NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)"
+REFUSALS = (b"?", b"Feature Not Enabled")
+
+_LINE = re.compile(rb"([ -~\x08]{1,200})\r")
+_LINE_START = re.compile(rb"[A-Z@*$?+\- ][ -~\x08]{0,199}\Z")
+_REQUEST = re.compile(
+    rb"\*@=[A-Z@]|\$\$\w+|[A-Z@](?:@=[A-Z@]|\?\?[A-Z]\*|\$\$[\w=]+|\d+|S[+-]?[\d.]+|G[D\d]\d*|GM .+|FPF \d+|[A-Z]{1,3})?"
+)
+_REPLY = re.compile(
+    rb"([A-Z]) [ \x08]*[\d+\-DM?][ -~\x08]*|(?: *[+-]?\d[\d.]*(?= )){2} [ -~]+|\?|Feature Not Enabled"
+)
+_NUMBER = re.compile(NUMBER)
+_REGISTER = re.compile(rb"[A-Z] +(\d{1,3}) *= *(\d{1,5}) *\r")
+
+
+class DataFrame(NamedTuple):
+    unit: str | None  # None when streamed
+    numbers: list[str]
+    words: list[str]  # the gas, if there is one, then status codes
+
+
+def request(unit: Address, command: str = "") -> bytes:
+    return f"{unit}{command}\r".encode("ascii")
+
+
+def parse_data(frame: bytes) -> DataFrame | None:
+    """Split a frame into columns. What each column means is for the caller to know, never to guess."""
+    tokens = frame.decode("latin-1").split()
+    unit = tokens.pop(0) if tokens and len(tokens[0]) == 1 and tokens[0] in ascii_uppercase else None
+    count = next((at for at, token in enumerate(tokens) if not _NUMBER.fullmatch(token)), len(tokens))
+    if not count or tokens[count : count + 1] == ["="] or any(token.endswith("%") for token in tokens):
+        return None
+    return DataFrame(unit, tokens[:count], tokens[count:])
+
+
+def parse_register(frame: bytes) -> tuple[int, str] | None:
+    """The register's number and its value."""
+    match = _REGISTER.fullmatch(frame)
+    return (int(match[1]), match[2].decode()) if match else None
+
+
+class AlicatCodec(Codec):
+    name = wire = "alicat"
+    title = "Alicat"
+    addresses = (*ascii_uppercase, STREAMING)
+    factory_address = "A"
+    factory_line = Line(19200, 8, "N", 1)
+    bauds = (2400, 4800, 9600, 19200, 38400, 57600, 115200)
+    line_end = b"\r"
+    longest_frame = 201
+
+    def wrap(self, payload: bytes) -> bytes:
+        return payload + self.line_end
+
+    def frame_at(self, data: bytes, start: int, role: Role | None = None) -> Match:
+        match = _LINE.match(data, start)
+        if not match:
+            return SHORT if _LINE_START.match(data, start) else None
+        text = match[1]
+        if reply := _REPLY.fullmatch(text):
+            return Framed(match.end(), reply[1].decode() if reply[1] else None, Role.REPLY)
+        if _REQUEST.fullmatch(text):
+            return Framed(match.end(), chr(text[0]) if text[:1].isalpha() else None, Role.REQUEST)
+        return None
+
+    def caution(self, request: bytes) -> str | None:
+        if request.startswith(b"*"):
+            return "* reaches every Alicat unit on the wire."
+        if re.match(rb"[A-Za-z]\d", request):
+            return "A unit letter followed by digits is a setpoint: 64000 is full flow."
+        if re.match(rb"[A-Za-z]L[SV]", request):
+            return "Older firmware reads LS, LSS and LV as L, and locks the panel."
+        return None
+
+    def line_problem(self, line: Line) -> str | None:
+        if line.format != "8N1":
+            return f"Alicat units run only at 8N1, not {line.format}. Give the device its own line."
+        return super().line_problem(line)
+
+    def sharing_problem(self, address: Address, other: Codec) -> str | None:
+        if other.name == "lintec" and address in ("A", "G"):
+            prefix = "AL" if address == "A" else "G0 to GZ"
+            return (
+                f"Alicat unit {address} could take Lintec's {prefix} commands for its own. "
+                "Give it another letter before you send any."
+            )
+        return None
+
+    @property
+    def address_range(self) -> str:
+        return "a letter from A to Z, or @ for a unit that streams"

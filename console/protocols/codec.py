@@ -1,0 +1,95 @@
+"""What the rest of busbench knows about a protocol."""
+
+import unicodedata
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from enum import Enum, StrEnum
+from typing import Final, Literal, NamedTuple
+
+from console.errors import UsageError
+from console.protocols.line import Line
+
+Address = int | str
+
+
+class Role(StrEnum):
+    REQUEST = "request"
+    REPLY = "reply"
+
+
+class Framed(NamedTuple):
+    """A whole frame with a good checksum, if the protocol has one."""
+
+    end: int
+    address: Address | None  # None: the frame names no single device
+    role: Role | None  # None: the same bytes are a valid request and a valid reply
+
+
+class _Short(Enum):
+    SHORT = "short"
+
+
+SHORT: Final = _Short.SHORT  # the bytes so far could still become a frame
+Match = Framed | Literal[_Short.SHORT] | None
+
+
+class Codec(ABC):
+    name: str  # as in a bench file
+    title: str
+    wire: str  # protocols with the same framing share this, and one address space
+    addresses: Sequence[Address]
+    factory_address: Address
+    factory_line: Line
+    bauds: Sequence[int] = ()  # empty: any
+    checksum: str | None = None  # BCC, CRC or LRC
+    line_end: bytes = b""  # sent alone, it empties a device's buffer of other traffic
+    longest_frame: int
+    serial: bool = True  # False: runs on TCP, and line settings mean nothing
+    most_on_a_bus: int | None = None
+
+    @abstractmethod
+    def frame_at(self, data: bytes, start: int, role: Role | None = None) -> Match:
+        """The frame that begins exactly at `start`. `role` says which kind the caller waits for."""
+
+    @abstractmethod
+    def wrap(self, payload: bytes) -> bytes:
+        """Add delimiters and checksum to a payload that starts with the address."""
+
+    def pause_s(self, line: Line) -> float:
+        """The silence that must come before a request."""
+        return 0.0
+
+    def rest_after_s(self, request: bytes) -> float:
+        """The time that the bus must stay idle after this request."""
+        return 0.0
+
+    def caution(self, request: bytes) -> str | None:
+        """What is known to be dangerous about sending these bytes by hand."""
+        return None
+
+    def line_problem(self, line: Line) -> str | None:
+        """Why the manual rules this line out, as a sentence with the remedy."""
+        if self.bauds and line.baud not in self.bauds:
+            choices = ", ".join(map(str, self.bauds))
+            return f"{self.title} devices cannot run at {line.baud} baud. Choose from {choices}."
+        return None
+
+    def sharing_problem(self, address: Address, other: "Codec") -> str | None:
+        """A warning about this device sharing a wire with one that speaks `other`."""
+        return None
+
+    def show_address(self, address: Address) -> str:
+        return str(address)
+
+    def parse_address(self, given: Address) -> Address:
+        text = unicodedata.normalize("NFKC", str(given)).strip().upper()
+        address: Address = int(text) if text.isdecimal() and len(text) < 6 else text
+        if address not in self.addresses:
+            raise UsageError(
+                f"'{str(given)[:40]}' is not an address for {self.name}. Use {self.address_range}."
+            )
+        return address
+
+    @property
+    def address_range(self) -> str:
+        return f"{self.show_address(self.addresses[0])} to {self.show_address(self.addresses[-1])}"

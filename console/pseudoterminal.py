@@ -1,0 +1,45 @@
+"""Line settings on a pseudo-terminal.
+
+The kernel keeps a pseudo-terminal's speed and stop bits but refuses parity and 7-bit characters. The
+client leaves those two in spare control-character slots, where a simulated device can see them.
+"""
+
+import os
+import termios
+from typing import NamedTuple
+
+_BITS_SLOT, _PARITY_SLOT = 17, 18
+_BAUDS = {
+    getattr(termios, name): int(name[1:]) for name in dir(termios) if name[0] == "B" and name[1:].isdigit()
+}
+
+
+class SeenLine(NamedTuple):
+    """What the far end can tell. None means that the client did not say."""
+
+    baud: int | None
+    bits: int | None
+    parity: str | None
+    stop: int
+
+
+def is_pseudoterminal(path: str) -> bool:
+    return os.path.realpath(path).startswith(("/dev/pts/", "/dev/ttys"))
+
+
+def publish_format(fd: int, bits: int | None, parity: str | None) -> None:
+    attributes = termios.tcgetattr(fd)
+    attributes[6][_BITS_SLOT] = bytes([bits or 0])
+    attributes[6][_PARITY_SLOT] = (parity or "\0").encode()
+    termios.tcsetattr(fd, termios.TCSANOW, attributes)
+
+
+def observe_line(fd: int) -> SeenLine:
+    _, _, control, _, _, speed, characters = termios.tcgetattr(fd)
+    bits, parity = ord(characters[_BITS_SLOT]), chr(ord(characters[_PARITY_SLOT]))
+    return SeenLine(
+        baud=_BAUDS.get(speed),
+        bits=bits if bits in (7, 8) else None,
+        parity=parity if parity in "NEO" else None,
+        stop=2 if control & termios.CSTOPB else 1,
+    )

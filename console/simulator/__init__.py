@@ -1,0 +1,1 @@
+"""Instruments on a wire with real timing and faults."""

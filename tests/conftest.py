@@ -1,0 +1,23 @@
+import shutil
+import tempfile
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "busbench", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("busbench")
+
+
+@pytest.fixture(autouse=True)
+def private_home(tmp_path, monkeypatch):
+    """Keep every test out of the user's folders and away from the user's engines."""
+    # Not under tmp_path: a socket's path is limited to about 100 bytes.
+    runtime = tempfile.mkdtemp(prefix="bb-")
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "xdg-config"))
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "xdg-state"))
+    monkeypatch.setenv("BUSBENCH_RUNTIME_DIR", runtime)
+    monkeypatch.delenv("NO_COLOR", raising=False)
+    yield
+    shutil.rmtree(runtime, ignore_errors=True)
