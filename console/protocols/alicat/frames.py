@@ -32,7 +32,8 @@ REFUSALS = (b"?", b"Feature Not Enabled")
 _LINE = re.compile(rb"([ -~\x08]{1,200})\r")
 _LINE_START = re.compile(rb"[A-Z@*$?+\- ][ -~\x08]{0,199}\Z")
 _REQUEST = re.compile(
-    rb"\*@=[A-Z@]|\$\$\w+|[A-Z@](?:@=[A-Z@]|\?\?[A-Z]\*|\$\$[\w=]+|\d+|S[+-]?[\d.]+|G[D\d]\d*|GM .+|FPF \d+|[A-Z]{1,3})?"
+    rb"\*@=[A-Z@]|\$\$\w+|[A-Z@](?:@=[A-Z@]|\?\?[A-Z]\*|\$\$[\w=]+|\d+"
+    rb"|S[+-]?[\d.]+|G[D\d]\d*|GM .+|FPF \d+|[A-Z]{1,3})?"
 )
 _REPLY = re.compile(
     rb"([A-Z]) [ \x08]*[\d+\-DM?][ -~\x08]*|(?: *[+-]?\d[\d.]*(?= )){2} [ -~]+|\?|Feature Not Enabled"

@@ -16,7 +16,7 @@ _READS: dict[int, type[ModbusPDU]] = {
     3: register_message.ReadHoldingRegistersRequest,
     4: register_message.ReadInputRegistersRequest,
 }
-FUNCTIONS = frozenset(_REQUESTS.list_function_codes())
+FUNCTIONS = frozenset(DecodePDU.pdu_table)
 
 
 class Pdu(NamedTuple):
