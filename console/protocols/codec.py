@@ -38,6 +38,7 @@ class Codec(ABC):
     title: str
     wire: str  # protocols with the same framing share this, and one address space
     addresses: Sequence[Address]
+    exclusive_addresses: Sequence[Address] = ()  # a device there talks unasked, so it needs the wire alone
     factory_address: Address
     factory_line: Line
     bauds: Sequence[int] = ()  # empty: any

@@ -72,6 +72,7 @@ class AlicatCodec(Codec):
     name = wire = "alicat"
     title = "Alicat"
     addresses = (*ascii_uppercase, STREAMING)
+    exclusive_addresses = (STREAMING,)
     factory_address = "A"
     factory_line = Line(19200, 8, "N", 1)
     bauds = (2400, 4800, 9600, 19200, 38400, 57600, 115200)
