@@ -1,0 +1,218 @@
+"""One sending of one request, and the judgement of what came back."""
+
+from time import monotonic
+from typing import Generic
+
+from console.bus.exchange import BadReply, Exchange, LinkError, NoReply, Offline, Refused, T
+from console.bus.peer import BURST_GAP_S, Peer
+from console.bus.reply_search import Found, ReplySearch
+from console.bus.session import BUFFER_LIMIT, Session
+from console.bus.traffic import IDLE_BYTES, is_stray
+from console.protocols.codec import VERDICT_MEANINGS, Role
+from console.protocols.pieces import Piece
+
+_LOOK_EVERY_S = 0.05
+_LONGEST_LIST_S = 3.0
+
+
+class Attempt(Generic[T]):
+    """The caller holds the session's turn, and has made way."""
+
+    def __init__(self, session: Session, peer: Peer, exchange: Exchange[T]) -> None:
+        self._session = session
+        self._peer = peer
+        self._exchange = exchange
+        self._reply_s = exchange.reply_bytes * peer.line.character_s
+        self._search: ReplySearch[T]
+        self._chosen: list[Found[T]] = []
+        self._unexplained: list[Piece] = []
+        self._damaged = False
+        self._contested = False
+        self.request = exchange.request
+        self.doubtful = False  # the reply could be a duplicate of an earlier one to another question
+
+    async def run(self) -> list[Found[T]]:
+        session, peer, exchange = self._session, self._peer, self._exchange
+        previous = peer.last_asked
+        self._contested = monotonic() < peer.foreign_until
+        self._search = ReplySearch(exchange, peer.codec, session.echoes)
+        session.transmit(peer, exchange.request, exchange.what)
+        session.expect_echo(b"")
+        sent_until = session.sent_until
+        was_owed = peer.owed_request is not None
+        session.watcher = self._look
+        try:
+            await self._listen(sent_until, was_owed)
+        finally:
+            session.watcher = None
+            self._account(sent_until)
+            if was_owed or not ((self._chosen and not self._contested) or self._damaged):
+                self._remember_debt(sent_until)
+        if not self._chosen or self._contested:
+            raise self._failure()
+        now, reply = monotonic(), self._chosen[0].frame
+        repeated = previous is not None and previous.request == exchange.request
+        if (repeated or peer.is_wary(now)) and peer.replied_lately(reply, now):
+            peer.unsettled_until = sent_until + peer.settle_s(len(reply))
+        return self._chosen
+
+    def _look(self) -> bool:
+        before = len(self._search.found)
+        self._search.scan(self._session.buffer)
+        return len(self._search.found) > before
+
+    async def _listen(self, sent_until: float, was_owed: bool) -> None:
+        session, peer = self._session, self._peer
+        deadline = sent_until + peer.timeout_s + self._reply_s
+        wake_at = min(deadline, sent_until + self._reply_s + _LOOK_EVERY_S)
+        while True:
+            await session.sleep_until(wake_at)
+            now = monotonic()
+            if session.keeper.connection is None:
+                raise Offline(session.keeper.problem)
+            overfull = len(session.buffer) > BUFFER_LIMIT
+            if self._search.found:
+                until = self._choose(sent_until, now)
+                if until <= now or overfull:
+                    return
+                wake_at = until
+                continue
+            quiet_at = session.last_byte_at + BURST_GAP_S + 2 * peer.line.character_s
+            if (
+                now >= quiet_at
+                and not was_owed
+                and now >= sent_until + peer.settle_s(self._exchange.reply_bytes)
+            ):
+                self._damaged = self._is_damaged_reply()
+            # A reply that has begun may finish, so that the next request does not run into it.
+            give_up_at = min(max(deadline, quiet_at), deadline + self._reply_s + _LOOK_EVERY_S)
+            if self._damaged or overfull or now >= give_up_at:
+                return
+            wake_at = min(give_up_at, now + _LOOK_EVERY_S)
+
+    def _choose(self, sent_until: float, now: float) -> float:
+        """Pick among the frames found so far, and say until when more are worth waiting for."""
+        peer, exchange, found = self._peer, self._exchange, self._search.found
+        if exchange.is_last:
+            self._chosen = found
+            last = found[-1].result
+            if isinstance(last, Refused) or exchange.is_last(last):
+                return now
+            return min(
+                self._session.last_byte_at + peer.timeout_s, sent_until + self._reply_s + _LONGEST_LIST_S
+            )
+        if exchange.kind != "read" or exchange.unmistakable:
+            self._chosen = found[:1]
+            return now
+        fresh = [one for one in found if not peer.may_be_duplicate(exchange.request, one.frame, now)]
+        self._chosen, self.doubtful = fresh[:1] or found[-1:], not fresh
+        return now if fresh else sent_until + peer.settle_s(exchange.reply_bytes)
+
+    def _is_damaged_reply(self) -> bool:
+        """The bytes are surely the reply, spoilt: so no late one is to be feared."""
+        session, peer, exchange = self._session, self._peer, self._exchange
+        echo_at = self._search.echo_at
+        if (echo_at is None and session.echoes is not False) or session.traffic.has_other_master:
+            return False
+        data = session.buffer[0 if echo_at is None else echo_at + len(exchange.request) :]
+        expected = peer.last_answer(exchange.request)
+        return (
+            expected is not None
+            and not peer.is_wary(monotonic())
+            and data.startswith(exchange.leads)
+            and abs(len(data) - len(expected)) <= 1
+            and all(
+                piece.frame is None or not peer.codec.checksum for piece in session.traffic.cut(data, peer)
+            )
+        )
+
+    def _account(self, sent_until: float) -> None:
+        """Log every byte in the order that it came, and learn whether the adapter echoes."""
+        session, search, request = self._session, self._search, self._exchange.request
+        data, at = session.take(), 0
+        if search.echo_at is not None:
+            self._between(data[: search.echo_at])
+            session.traffic.record("echo", request, self._peer, "echo of our request")
+            at = search.echo_at + len(request)
+        last_start = self._chosen[-1].start if self._chosen else -1
+        for found in search.found:
+            if found.start > last_start:
+                break
+            self._between(data[at : found.start])
+            at = found.end
+            if found in self._chosen:
+                wire_s = (len(data) - found.start) * self._peer.line.character_s
+                self._log_reply(found, session.last_byte_at - wire_s - sent_until)
+            else:
+                session.traffic.duplicate(found.frame, self._peer)
+        if self._chosen:
+            session.sent_until = min(sent_until, session.last_byte_at)  # it was answered, so it has left
+            session.put_back(data[at:])
+        else:
+            self._between(data[at:])
+        if not self._exchange.mirrored:
+            if search.echo_at is not None:
+                session.echoes = True
+            elif self._chosen and len(data[: self._chosen[0].start].strip(IDLE_BYTES)) < len(request) - 1:
+                session.echoes = False
+
+    def _between(self, data: bytes) -> None:
+        if not data:
+            return
+        peer, traffic = self._peer, self._session.traffic
+        pieces = traffic.cut(data, peer)
+        for piece in pieces:
+            if piece.frame is None:
+                # Beside another master, junk may be its request, and the reply may be the answer to that.
+                self._contested |= traffic.has_other_master and not is_stray(piece.data)
+            elif piece.frame.address == peer.address and piece.frame.role is not Role.REPLY:
+                self._contested |= not peer.replied_lately(piece.data, monotonic())
+        self._unexplained += pieces
+        traffic.leftovers(pieces, peer, self._search.rejected)
+
+    def _log_reply(self, found: Found[T], latency_s: float) -> None:
+        peer, traffic, result = self._peer, self._session.traffic, found.result
+        if self._contested:
+            traffic.record("foreign", found.frame, peer, "may answer another master, not used")
+            return
+        latency_s = max(latency_s, 0.0)
+        meaning = str(result) if isinstance(result, Refused) else self._exchange.describe(result)
+        first = found is self._chosen[0]
+        traffic.record("reply", found.frame, peer, meaning, latency_s=latency_s if first else None)
+        if first and not self._exchange.is_last:
+            peer.health.answered(latency_s)
+            traffic.health.answered(latency_s)
+
+    def _remember_debt(self, sent_until: float) -> None:
+        if not self._exchange.unmistakable:
+            self._peer.owe(self.request, sent_until + self._peer.late_window_s + self._reply_s)
+
+    def _failure(self) -> LinkError:
+        peer, traffic = self._peer, self._session.traffic
+        traffic.soil()
+        error = self._diagnosis()
+        if not self._exchange.is_last:
+            traffic.count(peer, "timeouts" if isinstance(error, NoReply) else "corrupt")
+        return error
+
+    def _diagnosis(self) -> LinkError:
+        peer = self._peer
+        if self._contested:
+            return BadReply("another master is asking the same device")
+        for reason in self._search.rejected.values():
+            return BadReply(reason)
+        for piece in self._unexplained:
+            if piece.frame is None and not is_stray(piece.data):
+                verdict = peer.codec.verdict(piece.data)
+                return BadReply(
+                    "garbled reply" if verdict == "ok" else f"{verdict}: {VERDICT_MEANINGS[verdict]}"
+                )
+        for piece in self._unexplained:
+            if (
+                piece.frame
+                and piece.frame.role is Role.REPLY
+                and piece.frame.address not in (None, peer.address)
+            ):
+                return NoReply(f"no reply; a frame came from address {piece.frame.address}")
+        only_echo = ", only the adapter's echo" if self._search.echo_at is not None else ""
+        return NoReply(f"no reply in {peer.timeout_s:g} s{only_echo}")

@@ -1,0 +1,137 @@
+"""A driver's way to its device: retries, and the waits that keep late and doubled replies harmless."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from contextvars import ContextVar
+from time import monotonic
+
+from console.bus.attempt import Attempt
+from console.bus.exchange import BadReply, Exchange, Garbled, NoReply, Refused, T
+from console.bus.peer import Peer
+from console.bus.reply_search import Found
+from console.bus.session import Session
+from console.bus.turns import Priority, Turns, priority
+
+_TRIES_TO_RESOLVE_DOUBT = 4
+_COMMAND_CHECK_S = 0.02
+
+# Called with the turn held, just before bytes that change a device leave. It may raise to hold them back.
+before_change: ContextVar[Callable[[], None]] = ContextVar("before_change", default=lambda: None)
+
+
+class Channel:
+    def __init__(self, session: Session, peer: Peer, retries: int) -> None:
+        self.session = session
+        self.peer = peer
+        self.retries = retries
+        self.commands = Turns()  # held for a whole command; this device's polls wait meanwhile
+        self.probing = False  # the device is taken for dead, so polls are not retried
+
+    @property
+    def neighbours(self) -> list[Peer]:
+        """The other devices of the bench on this port."""
+        return [peer for peer in self.session.traffic.peers if peer is not self.peer]
+
+    @property
+    def retries_now(self) -> int:
+        return 0 if self.probing and priority.get() is Priority.POLL else self.retries
+
+    @asynccontextmanager
+    async def transaction(self) -> AsyncIterator[None]:
+        """Keep the port for several exchanges that nothing may come between."""
+        while True:
+            await asyncio.sleep(max(self.peer.free_at(b"") - monotonic(), 0))
+            async with self.session.turns:
+                if self.peer.free_at(b"") <= monotonic():
+                    yield
+                    return
+
+    async def ask(self, exchange: Exchange[T], *, at_once: bool = False) -> T:
+        """The reply's value.
+
+        `at_once` does not wait for earlier requests to run out, so the reply may be theirs: it is for
+        steps that cannot wait, and whose effect is read back.
+        """
+        found = (await self._ask(exchange, at_once))[0]
+        if isinstance(found.result, Refused):
+            raise found.result
+        return found.result
+
+    async def ask_list(self, exchange: Exchange[T]) -> list[T]:
+        """Every frame of a long reply; none if the device does not know the question."""
+        try:
+            found = await self._ask(exchange, at_once=False)
+        except (NoReply, BadReply):
+            return []
+        return [one.result for one in found if not isinstance(one.result, Refused)]
+
+    async def tell(self, request: bytes, what: str, *, changes: bool = True) -> None:
+        """Send what gets no reply, and keep the pause that must follow it."""
+        async with self.session.turns:
+            await self.session.make_way(self.peer)
+            if changes:
+                before_change.get()()
+            self.session.transmit(self.peer, request, what)
+            self.session.expect_echo(request)
+            await self.session.rested()
+
+    async def _ask(self, exchange: Exchange[T], at_once: bool) -> list[Found[T]]:
+        retries_left = 0 if exchange.kind == "write" or exchange.is_last else self.retries_now
+        doubts: list[bytes] = []
+        retrying = False
+        while True:
+            attempt = Attempt(self.session, self.peer, exchange)
+            try:
+                found = await self._in_turn(attempt, exchange, at_once or exchange.unmistakable, retrying)
+                if isinstance(found[0].result, Garbled) and retries_left:
+                    self.session.traffic.soil()
+                    raise BadReply(str(found[0].result))
+            except (NoReply, BadReply):
+                if not retries_left:
+                    raise
+                retries_left -= 1
+                self.session.traffic.count(self.peer, "retries")
+            else:
+                if self._is_settled(attempt, found[0].frame, doubts):
+                    self.peer.accept(exchange.request, found[0].frame, monotonic())
+                    return found
+            retrying = True
+
+    async def _in_turn(
+        self, attempt: Attempt[T], exchange: Exchange[T], at_once: bool, retrying: bool
+    ) -> list[Found[T]]:
+        """Wait, with the port free for others, until no earlier reply could be taken for this one's."""
+        yields = priority.get() is Priority.POLL and not self.session.turns.is_mine
+
+        def wait_s() -> float:
+            if yields and self.commands.is_taken:
+                return _COMMAND_CHECK_S
+            # A late answer to the same question is an answer all the same.
+            if at_once or (retrying and self.peer.owed_request in (None, exchange.request)):
+                return 0.0
+            return self.peer.free_at(exchange.request) - monotonic()
+
+        while True:
+            while (delay_s := wait_s()) > 0:
+                await asyncio.sleep(delay_s)
+            async with self.session.turns:
+                if wait_s() <= 0:
+                    await self.session.make_way(self.peer)
+                    if exchange.kind != "read":
+                        before_change.get()()
+                    return await attempt.run()
+
+    def _is_settled(self, attempt: Attempt[T], reply: bytes, doubts: list[bytes]) -> bool:
+        """A reply that may be a duplicate is believed when asking again brings the same bytes."""
+        now = monotonic()
+        if doubts and doubts[-1] != reply and self.peer.is_wary(now):
+            self.peer.owe(
+                attempt.request, now + self.peer.late_window_s
+            )  # the first asking is still unanswered
+        if not attempt.doubtful or doubts[-1:] == [reply]:
+            return True
+        doubts.append(reply)
+        if len(doubts) >= _TRIES_TO_RESOLVE_DOUBT:
+            raise BadReply("replies cannot be told from duplicates of earlier ones")
+        return False

@@ -1,0 +1,38 @@
+"""What a session needs from a port, local or remote."""
+
+from abc import ABC, abstractmethod
+from typing import Protocol
+
+from console.errors import BusbenchError
+from console.protocols.line import Line
+
+
+class PortError(BusbenchError):
+    """The port cannot be used."""
+
+
+class Receiver(Protocol):
+    def received(self, data: bytes) -> None: ...
+
+    def lost(self, connection: "Connection", reason: str) -> None: ...
+
+
+class Connection(ABC):
+    address: str  # where it really leads, which after a replug may not be the bench's url
+
+    @abstractmethod
+    def write(self, data: bytes) -> None: ...
+
+    @abstractmethod
+    async def set_line(self, line: Line) -> None: ...
+
+    @abstractmethod
+    async def close(self) -> None: ...
+
+
+def is_remote(url: str) -> bool:
+    return url.lower().startswith(("socket://", "rfc2217://"))
+
+
+def can_change_line(url: str) -> bool:
+    return not url.lower().startswith("socket://")

@@ -1,0 +1,165 @@
+"""Alicat actions, and changes of unit id."""
+
+import asyncio
+import re
+from collections.abc import Sequence
+from decimal import Decimal
+
+from console.bus.exchange import LinkError, NotTheReply, Refused
+from console.config.model import Action
+from console.drivers import moving
+from console.drivers.alicat.mixes import parse_mix, parse_slot
+from console.drivers.alicat.unit import AlicatUnit
+from console.drivers.driver import Driver, acknowledgement, trouble_with
+from console.drivers.results import Caution, Outcome, Sample
+from console.errors import UsageError
+from console.protocols.alicat import frames
+
+POLLING_ONLY = "The unit is streaming, and takes this only when polled. Run stop_streaming first."
+_WHILE_STREAMING = ("tare", "reset_total", "stop_streaming", "start_streaming", "set_id_all", "clear_buffer")
+_STREAM_DIES_S = 0.15
+_STOP_SENDINGS = 3
+
+
+class AlicatActions:
+    def __init__(self, driver: Driver, unit: AlicatUnit) -> None:
+        self._driver = driver
+        self._unit = unit
+        self.mix_names: dict[int, str] = {}
+
+    def check(self, action: Action, arguments: Sequence[str]) -> None:
+        if action.name == "create_mix":
+            parse_mix(arguments)
+        elif action.name == "delete_mix":
+            parse_slot(arguments[0])
+        elif action.name == "stop_streaming":
+            self.parse_id(arguments[0] if arguments else self._home_id)
+        elif action.name in ("start_streaming", "set_id_all"):
+            self._driver.peer.codec.parse_address(arguments[0] if arguments else frames.STREAMING)
+            if others := self._driver.channel.neighbours:
+                raise UsageError(
+                    f"{action.name} needs the wire to itself, and {others[0].name} shares the port."
+                )
+        if self._unit.stream.is_flowing and action.name not in _WHILE_STREAMING:
+            raise UsageError(POLLING_ONLY)
+
+    def parse_id(self, text: str) -> str:
+        letter = str(self._driver.peer.codec.parse_address(text))
+        if letter == frames.STREAMING:
+            raise UsageError("Give a letter from A to Z. To make the unit stream, use start_streaming.")
+        moving.check_address_is_free(self._driver, letter)
+        return letter
+
+    def cautions(self, action: Action) -> list[Caution]:
+        many = action.name in ("set_id_all", "stop_streaming")
+        return [Caution(action.confirm, needs_consent=True, reaches_others=many)] if action.confirm else []
+
+    async def run(self, action: Action, arguments: Sequence[str]) -> Outcome:
+        channel = self._driver.channel
+        match action.name:
+            case "create_mix":
+                return await self._create_mix(arguments)
+            case "delete_mix":
+                slot = parse_slot(arguments[0])
+                self.mix_names.pop(slot, None)
+                return await self._about_slot(f"GD{slot}", f"delete mix {slot}", slot, [])
+            case "clear_buffer":
+                await channel.tell(b"\r\r\r", "clear buffers", changes=False)
+                return Outcome("sent", "the unit does not answer this")
+            case "start_streaming":
+                return await self.assign_id(str(channel.peer.address), frames.STREAMING)
+            case "stop_streaming":
+                return await self.stop_streaming(arguments[0] if arguments else None)
+            case "set_id_all":
+                return await self.assign_id("*", str(channel.peer.codec.parse_address(arguments[0])))
+        return await self._plain(action)
+
+    async def stop_streaming(self, letter: str | None = None) -> Outcome:
+        letter = self.parse_id(letter or self._home_id)
+        for _ in range(_STOP_SENDINGS):  # on a two-wire bus the stream can run over the command
+            outcome = await self.assign_id(frames.STREAMING, letter)
+            if outcome.status == "confirmed" or not self._unit.stream.is_flowing:
+                break
+        return outcome
+
+    async def assign_id(self, to: str, new_id: str) -> Outcome:
+        channel, stream = self._driver.channel, self._unit.stream
+        peer, command = channel.peer, f"@={new_id}"
+        async with channel.transaction():
+            moves = to not in ("*", frames.STREAMING, new_id) and new_id != frames.STREAMING
+            if moves and await moving.someone_answers_at(peer, new_id, self._unit.contact):
+                return Outcome("failed", f"another unit already answers to {new_id}, so nothing was changed")
+            await channel.tell(frames.request(to, command), f"set unit id {new_id}")
+            await asyncio.sleep(_STREAM_DIES_S)
+            channel.session.flush()
+            stream.reset()
+            if new_id != frames.STREAMING:
+                return await moving.follow(peer, new_id, peer.line, self._unit.contact, Sample(new_id))
+            while not stream.is_flowing and await stream.next():
+                pass
+        return (
+            Outcome("confirmed", "it streams") if stream.is_flowing else Outcome("failed", "no stream came")
+        )
+
+    @property
+    def _home_id(self) -> str:
+        peer = self._driver.peer
+        return str(peer.codec.factory_address if peer.address == frames.STREAMING else peer.address)
+
+    async def _plain(self, action: Action) -> Outcome:
+        driver = self._driver
+        if not action.command:
+            raise UsageError(f"{action.name} needs a `command` in the profile.")
+        total = (await driver.read_one("total")).value if action.name == "reset_total" else None
+        streaming = self._unit.stream.is_flowing
+        trouble = await trouble_with(self._unit.command(action.command, action.title))
+        if action.name in ("lock", "unlock"):
+            locks = action.name == "lock"
+            outcome = await driver.read_back(
+                "status", lambda now: ("LCK" in str(now.value)) == locks, trouble
+            )
+            # The manual knows no LCK, so a unit may lock without showing it.
+            return acknowledgement(trouble) if locks and outcome.status == "failed" else outcome
+        if isinstance(total, Decimal):
+            return await self._confirm_reset(total, trouble)
+        return (
+            Outcome("sent", "a streaming unit does not answer")
+            if streaming and not trouble
+            else acknowledgement(trouble)
+        )
+
+    async def _confirm_reset(self, before: Decimal, trouble: LinkError | None) -> Outcome:
+        def fell(now: Sample) -> bool:
+            return isinstance(now.value, Decimal) and (not now.value or abs(now.value) < abs(before))
+
+        return await self._driver.read_back("total", fell, trouble)
+
+    async def _create_mix(self, arguments: Sequence[str]) -> Outcome:
+        mix = parse_mix(arguments)
+        outcome = await self._about_slot(
+            mix.command, f"create mix {mix.name}", mix.slot, list(mix.shares.values())
+        )
+        if outcome.status == "confirmed":
+            self.mix_names[mix.slot] = mix.name
+        return outcome
+
+    async def _about_slot(self, command: str, what: str, slot: int, shares: list[Decimal]) -> Outcome:
+        def convert(frame: bytes) -> str:
+            words = frame.decode("latin-1").split()
+            if words[1:2] != [str(slot)]:
+                raise NotTheReply(f"not about mix {slot}")
+            return " ".join(words[1:])
+
+        try:
+            reply = await self._driver.channel.ask(
+                self._unit.link.exchange(command, what, convert, kind="write")
+            )
+        except Refused as refusal:
+            return Outcome(
+                "failed", f"{refusal}. The slot may be empty or in use, or the unit may lack a gas"
+            )
+        except LinkError as error:
+            return acknowledgement(error)
+        if [Decimal(share) for share in re.findall(r"(\d+(?:\.\d+)?) ?%", reply)] != shares:
+            return Outcome("unknown", f"the unit answered with other shares: {reply}")
+        return Outcome("confirmed", f"the unit answered: {reply}")

@@ -1,0 +1,72 @@
+"""What an Alicat unit tells about itself. None of these questions is in the manual, and all may go unanswered."""
+
+import re
+from decimal import Decimal
+
+from console.bus.channel import Channel
+from console.bus.exchange import BadReply
+from console.drivers.alicat.columns import Layout, layout_from_table, table_rows
+from console.drivers.alicat.link import AlicatLink
+from console.protocols.alicat.frames import NUMBER
+
+_MOST_READINGS = 5
+_LABELS = {
+    "model": r"model(?: number)?|mdl",
+    "serial number": r"serial(?: number)?|ser(?:ial)? ?#|s/n",
+    "calibrated": r"date calibrated|cal(?:ibrated)?(?: date)?",
+    "firmware": r"software(?: revision)?|(?:sw )?rev(?:ision)?",
+}
+
+
+class Facts:
+    def __init__(self, channel: Channel, link: AlicatLink) -> None:
+        self._channel = channel
+        self._link = link
+
+    async def layout(self) -> Layout | None:
+        """The unit's own list of columns. A damaged list would mislabel every value, so doubt means reading again."""
+        seen: list[Layout | None] = []
+        for _ in range(_MOST_READINGS):
+            rows = table_rows(await self._link.query("??D*", "list columns", lambda line: False))
+            layout = layout_from_table(rows)
+            whole = [number for number, _ in rows] == list(range(len(rows))) and (layout or not rows)
+            if (whole and self._link_is_clean) or (layout and layout in seen):
+                return layout
+            if not rows and seen.count(None) >= 2 and not any(seen):
+                return None
+            if layout or not rows:
+                seen.append(layout)
+        if not any(seen):
+            return None
+        raise BadReply("the unit's list of columns keeps arriving damaged")
+
+    async def identity(self) -> dict[str, str]:
+        lines = await self._link.query("??M*", "read model and serial number", _is_last_of_ten)
+        found = {}
+        for line in lines:
+            for name, label in _LABELS.items():
+                if match := re.fullmatch(rf"[A-Z] +M\d\d? +(?:{label})[ :]+(.+)", line, re.IGNORECASE):
+                    found[name] = " ".join(match[1].split())
+        return found
+
+    async def full_scale(self) -> tuple[Decimal, str] | None:
+        """With its unit. A lost digit would shift the allowed range, so two answers must agree."""
+        answers: list[tuple[Decimal, str]] = []
+        for _ in range(_MOST_READINGS):
+            lines = await self._link.query("FPF 5", "read full scale", lambda line: True)
+            match = re.fullmatch(rf"[A-Z] +({NUMBER}) +\d+ +(\S+)", lines[0]) if lines else None
+            if match is None and not answers:
+                return None
+            if match and (answer := (Decimal(match[1]), match[2])) in answers:
+                return answer if answer[0] > 0 else None
+            answers += [answer] if match else []
+        return None
+
+    @property
+    def _link_is_clean(self) -> bool:
+        counts = self._channel.peer.health.counts
+        return not (counts.corrupt or counts.timeouts)
+
+
+def _is_last_of_ten(line: str) -> bool:
+    return re.match(r"[A-Z] +M(09|8) ", line) is not None

@@ -1,0 +1,190 @@
+"""What the engine knows of a device family."""
+
+import asyncio
+from abc import ABC, abstractmethod
+from collections.abc import Awaitable, Callable, Sequence
+from typing import NamedTuple
+
+from console.bus.channel import Channel
+from console.bus.exchange import Busy, LinkError, NoReply, Offline, Refused
+from console.config.model import Action, Device, Point
+from console.drivers.results import Caution, Outcome, Readings, Sample, Value
+from console.drivers.values import check_argument_count, parse_value
+from console.errors import UsageError
+
+_READ_BACKS = 3
+_READ_BACK_PAUSE_S = 0.1
+
+
+class Fetch(NamedTuple):
+    """Points that are read together."""
+
+    names: Sequence[str]
+    run: Callable[[], Awaitable[Readings]]
+
+
+class Driver(ABC):
+    def __init__(self, device: Device, channel: Channel) -> None:
+        self.device = device
+        self.channel = channel
+        self.peer = channel.peer
+        profile = device.profile
+        # What this very unit has. A driver replaces these dictionaries, and never edits them in place.
+        self.points = {
+            name: point
+            for name, point in profile.points.items()
+            if device.protocol in point.protocols or not point.protocols
+        }
+        self.actions = {
+            name: action
+            for name, action in profile.actions.items()
+            if device.protocol in action.protocols or not action.protocols
+        }
+        self.identity: dict[str, str] = {}
+        self.on_readings: Callable[[Readings], None] = lambda readings: None
+        self._first_fetch = 0
+
+    @property
+    def notices(self) -> list[str]:
+        """Lasting facts about the unit that a technician should know."""
+        return []
+
+    @property
+    def scaling(self) -> dict[str, str]:
+        """What its numbers depend on. Settings carry over only between units that agree on these."""
+        accepts, options = self.device.profile.accepts, self.device.options
+        return {name: str(options[name]) for name in accepts if accepts[name].scales and name in options}
+
+    @property
+    def learns_points(self) -> bool:
+        """Contact may still add to `points` and `actions`."""
+        return False
+
+    async def connect(self) -> None:
+        """Learn what reading needs. It changes nothing, and costs nothing once done."""
+        return
+
+    async def identify(self) -> None:
+        """Learn the rest: model, serial number, ranges."""
+        await self.connect()
+
+    def forget(self) -> None:
+        """Contact was lost, so another unit may answer next."""
+        return
+
+    @abstractmethod
+    def fetches(self, names: Sequence[str]) -> list[Fetch]: ...
+
+    @abstractmethod
+    def overhear(self, request: bytes | None, reply: bytes) -> Readings:
+        """What another master's exchange with this device tells."""
+
+    @abstractmethod
+    async def write(self, point: Point, value: Value) -> Outcome:
+        """Write a value that `parse` gave, once, and find out what came of it."""
+
+    async def act(self, action: Action, arguments: Sequence[str]) -> Outcome:
+        raise UsageError(f"{self.device.protocol} has no action '{action.name}'. Remove it from the profile.")
+
+    def parse(self, point: Point, text: str) -> Value:
+        """Check a value without touching the bus."""
+        return parse_value(point, text)
+
+    def check_arguments(self, action: Action, arguments: Sequence[str]) -> None:
+        """Check an action's arguments without touching the bus."""
+        check_argument_count(action, arguments)
+
+    def needs_contact(self, action: Action) -> bool:
+        """False for an action that is meant for a device which does not answer."""
+        return True
+
+    async def write_cautions(self, point: Point, value: Value) -> list[Caution]:
+        return [Caution(point.confirm, needs_consent=True)] if point.confirm else []
+
+    async def action_cautions(self, action: Action, arguments: Sequence[str]) -> list[Caution]:
+        return [Caution(action.confirm, needs_consent=True)] if action.confirm else []
+
+    def present_value(self, point: Point) -> Sample | None:
+        """For a point that cannot be read: what working contact proves of it."""
+        return None
+
+    def write_target(self, point: Point) -> str:
+        """The point that shows what a write to this one stored."""
+        return point.name
+
+    @property
+    def can_stop(self) -> bool:
+        return any(point.stop is not None for point in self.device.profile.points.values())
+
+    async def stop(self) -> Outcome:
+        """Shut off the flow, without waiting for anything that can wait."""
+        stoppers = [point for point in self.points.values() if point.stop is not None]
+        outcomes = [await self.write(point, self.parse(point, str(point.stop))) for point in stoppers]
+        return next((outcome for outcome in outcomes if outcome.status != "confirmed"), outcomes[0])
+
+    async def read(self, names: Sequence[str]) -> Readings:
+        """Each name gets a sample or the reason why not. `on_readings` hears of each as it comes."""
+        readings: Readings = {}
+        fetches = self.fetches(names)
+        first = self._first_fetch % len(fetches) if fetches else 0
+        hopeless: LinkError | None = None
+        was_answered = False
+        for fetch in fetches[first:] + fetches[:first]:
+            try:
+                if hopeless:
+                    raise hopeless
+                got = await fetch.run()
+                was_answered = True
+            except LinkError as error:
+                got = dict.fromkeys(fetch.names, error.with_traceback(None))
+                silent = isinstance(error, NoReply)
+                if not hopeless and (isinstance(error, Offline | Busy) or (silent and not was_answered)):
+                    hopeless = error
+                    self._first_fetch += silent  # it may ignore that one question only
+                was_answered = not silent
+            self.on_readings(got)
+            readings |= got
+        return readings
+
+    async def read_one(self, name: str) -> Sample:
+        result = (await self.read([name]))[name]
+        if isinstance(result, LinkError):
+            raise result
+        return result
+
+    async def read_back(
+        self, name: str, fits: Callable[[Sample], bool], trouble: LinkError | None
+    ) -> Outcome:
+        """Judge a write by what the device shows now. `trouble` is how the write itself ended, if badly."""
+        for tries_left in reversed(range(_READ_BACKS)):
+            try:
+                now = await self.read_one(name)
+            except LinkError as error:
+                if isinstance(trouble, Refused):
+                    return Outcome("failed", f"the device refused it: {trouble}")
+                return Outcome("unknown", f"it was sent, but could not be read back: {error}")
+            if isinstance(trouble, Refused):
+                return Outcome("failed", f"the device refused it: {trouble}", now)
+            if fits(now):
+                return Outcome("confirmed", now=now)
+            if tries_left:
+                await asyncio.sleep(_READ_BACK_PAUSE_S)
+        return Outcome("failed", f"the device shows {now}" + (f" ({trouble})" if trouble else ""), now)
+
+
+async def trouble_with(step: Awaitable[object]) -> LinkError | None:
+    """Run a step whose failure does not settle anything: the device may have obeyed it all the same."""
+    try:
+        await step
+    except LinkError as error:
+        return error
+    return None
+
+
+def acknowledgement(trouble: LinkError | None) -> Outcome:
+    """The outcome of a write that cannot be read back."""
+    if trouble is None:
+        return Outcome("confirmed", "the device acknowledged it")
+    if isinstance(trouble, Refused):
+        return Outcome("failed", f"the device refused it: {trouble}")
+    return Outcome("unknown", f"it was sent, but not acknowledged: {trouble}")

@@ -1,0 +1,49 @@
+"""Telling a meter that answers from one in continuous output (parameter C8).
+
+Its unasked display frames look like the reply to any read, so the display could pass for AL1.
+"""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from math import inf
+from time import monotonic
+
+from console.bus.peer import BURST_GAP_S, Asked, Peer
+from console.drivers.results import Readings
+from console.drivers.stream import Stream
+
+_RECHECK_AFTER_S = 10.0
+
+
+class ContinuousOutput:
+    def __init__(self, peer: Peer) -> None:
+        self.stream = Stream()
+        self.is_ruled_out = False
+        self._peer = peer
+        self._checked_at = -inf
+        self._counting_since: Asked | None = None
+
+    def hear(self, display: Readings) -> bool:
+        """Note a data frame that no request was waiting for."""
+        if self._peer.last_asked is not self._counting_since:
+            self._counting_since = self._peer.last_asked
+            self.stream.reset()
+        self.stream.hear(display)
+        if self.stream.is_flowing or monotonic() - self._checked_at > _RECHECK_AFTER_S:
+            self.is_ruled_out = False
+        return self.stream.is_flowing
+
+    async def check(self, read_display: Callable[[], Awaitable[object]]) -> None:
+        """Get two frames by asking, then keep silent. If they were not answers, more follow at that pace."""
+        await read_display()
+        first_at = monotonic()
+        await read_display()
+        step_s = 1.5 * (monotonic() - first_at) + 3 * BURST_GAP_S
+        self._counting_since = self._peer.last_asked
+        self.stream.reset()
+        heard = -1
+        while self.stream.heard > heard and not self.stream.is_flowing:
+            heard = self.stream.heard
+            await asyncio.sleep(step_s)
+        self._checked_at = monotonic()
+        self.is_ruled_out = not self.stream.is_flowing

@@ -1,0 +1,124 @@
+"""Modbus requests, and how to know their replies."""
+
+from collections.abc import Callable, Sequence
+from itertools import count
+from typing import Literal, TypeVar
+
+from console.bus.exchange import Absent, Busy, Exchange, NotTheReply, Refused
+from console.bus.peer import Peer
+from console.config.model import Table
+from console.protocols.modbus import library
+from console.protocols.modbus.frames import ModbusCodec
+
+T = TypeVar("T")
+READ_FUNCTIONS: dict[Table, int] = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
+BIT_TABLES = ("coil", "discrete")
+_transactions = count()
+
+
+class ModbusExchanges:
+    def __init__(
+        self, peer: Peer, *, busy_codes: Sequence[int] = (5, 6), absent_codes: Sequence[int] = ()
+    ) -> None:
+        assert isinstance(peer.codec, ModbusCodec)
+        self.codec = peer.codec
+        self._peer = peer
+        self._refusals: dict[int, type[Refused]] = dict.fromkeys(busy_codes, Busy)
+        self._refusals |= dict.fromkeys(absent_codes, Absent)
+
+    def read(
+        self,
+        table: Table,
+        address: int,
+        quantity: int,
+        what: str,
+        convert: Callable[[Sequence[int]], T],
+        describe: Callable[[T], str] = str,
+    ) -> Exchange[T]:
+        def parse(pdu: bytes) -> T:
+            return convert(read_reply(table, quantity, pdu))
+
+        pdu = library.read_request(READ_FUNCTIONS[table], address, quantity)
+        return self._exchange(pdu, what, 2 + _data_bytes(table, quantity), parse, describe, "read")
+
+    def write(
+        self,
+        function: int,
+        address: int,
+        values: Sequence[int],
+        what: str,
+        kind: Literal["switch", "write"] = "write",
+    ) -> Exchange[str]:
+        pdu = library.write_request(function, address, values)
+        return self.mirror(pdu, what, kind)
+
+    def mirror(self, pdu: bytes, what: str, kind: Literal["read", "switch", "write"]) -> Exchange[str]:
+        """A request that is answered by its own first five bytes."""
+
+        def parse(reply: bytes) -> str:
+            if reply != pdu[:5]:
+                raise NotTheReply("the reply does not repeat the request")
+            return "OK"
+
+        return self._exchange(pdu, what, 5, parse, str, kind, mirrored=len(pdu) == 5)
+
+    def _exchange(
+        self,
+        pdu: bytes,
+        what: str,
+        reply_pdu_bytes: int,
+        parse_pdu: Callable[[bytes], T],
+        describe: Callable[[T], str],
+        kind: Literal["read", "switch", "write"],
+        *,
+        mirrored: bool = False,
+    ) -> Exchange[T]:
+        codec, unit = self.codec, int(self._peer.address)
+        request = codec.frame(unit, pdu, next(_transactions) % 0xFFFF + 1)
+
+        def parse(frame: bytes) -> T:
+            sender, reply = codec.unwrap(frame)
+            if sender != unit or reply[0] & 0x7F != pdu[0]:
+                raise NotTheReply(f"a reply to function {reply[0] & 0x7F} from unit {sender}")
+            if reply[0] & 0x80 and len(reply) == 2:
+                raise self._refusals.get(reply[1], Refused)(codec.exception_text(reply[1]), reply[1])
+            return parse_pdu(reply)
+
+        return Exchange(
+            request=request,
+            what=what,
+            leads=(codec.reply_lead(request),),
+            parse=parse,
+            describe=describe,
+            reply_bytes=len(request) * (reply_pdu_bytes + 3) // (len(pdu) + 3) if codec.serial else 0,
+            kind=kind,
+            mirrored=mirrored and codec.serial,
+            unmistakable=not codec.serial,  # the transaction number tells replies apart
+            may_echo=codec.serial,
+        )
+
+    def overheard_read(self, request: bytes | None, reply: bytes) -> tuple[Table, int, Sequence[int]] | None:
+        """The table, the first address and the values, if this was a read that succeeded."""
+        asked = library.decode(self.codec.unwrap(request)[1], request=True) if request else None
+        table = next(
+            (name for name, code in READ_FUNCTIONS.items() if asked and code == asked.function), None
+        )
+        if asked is None or table is None:
+            return None
+        try:
+            return table, asked.address, read_reply(table, asked.quantity, self.codec.unwrap(reply)[1])
+        except NotTheReply:
+            return None
+
+
+def read_reply(table: Table, quantity: int, pdu: bytes) -> Sequence[int]:
+    size = _data_bytes(table, quantity)
+    fits = pdu[0] == READ_FUNCTIONS[table] and len(pdu) == size + 2 and pdu[1] == size
+    reply = library.decode(pdu, request=False) if fits else None
+    if reply is None:
+        raise NotTheReply(f"a reply with {len(pdu) - 2} data bytes, where {size} were asked for")
+    return reply.bits[:quantity] if table in BIT_TABLES else reply.registers
+
+
+def _data_bytes(table: Table, quantity: int) -> int:
+    return (quantity + 7) // 8 if table in BIT_TABLES else 2 * quantity
