@@ -7,9 +7,10 @@ from typing import Literal
 
 from msgspec import Struct
 
+from console.protocols.codec import Verdict
+
 LOG_CAPACITY = 100_000
 
-Verdict = Literal["ok", "EA", "EB", "EC", "EE", "EF", "ES"]
 FrameKind = Literal[
     "request",  # ours, or when sniffing, the other master's
     "reply",  # the answer to the request that `answers` names

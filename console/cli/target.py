@@ -45,7 +45,9 @@ def target_options(command: Command) -> Command:
     @click.option("--address", metavar="A", help="With --port: its address.")
     @click.option("--protocol", metavar="P", help="With --port: its protocol.")
     @click.option("--line", metavar="L", help="With --port: its line, such as '9600 8N2'.")
-    @click.option("--option", "options", multiple=True, metavar="KEY=VALUE", help="With --port: a profile option.")
+    @click.option(
+        "--option", "options", multiple=True, metavar="KEY=VALUE", help="With --port: a profile option."
+    )
     @click.option("--read-only", is_flag=True, help="Refuse every write.")
     @click.option("--simulate", is_flag=True, help="Use simulated devices in place of the ports.")
     @wraps(command)
@@ -54,7 +56,9 @@ def target_options(command: Command) -> Command:
 
         device = {key: rest.pop(key) for key in ("port", "profile", "address", "protocol", "line", "options")}
         target = Target(
-            bench=_single_device(bench_file, **device) if any(device.values()) else required_bench(bench_file),
+            bench=_single_device(bench_file, **device)
+            if any(device.values())
+            else required_bench(bench_file),
             read_only=bool(read_only or _outer("read_only")),
             simulate=bool(simulate or _outer("simulate")),
         )

@@ -10,6 +10,16 @@ from console.errors import UsageError
 from console.protocols.line import Line
 
 Address = int | str
+# The codes of the Henix comm test, which serve every protocol here.
+Verdict = Literal["ok", "EA", "EB", "EC", "EE", "EF", "ES"]
+VERDICT_MEANINGS: dict[str, str] = {
+    "ES": "no start of frame",
+    "EE": "no end of frame",
+    "EF": "wrong frame size or shape",
+    "EB": "BCC mismatch",
+    "EC": "CRC or LRC mismatch",
+    "EA": "another address",
+}
 
 
 class Role(StrEnum):
@@ -55,6 +65,13 @@ class Codec(ABC):
     @abstractmethod
     def wrap(self, payload: bytes) -> bytes:
         """Add delimiters and checksum to a payload that starts with the address."""
+
+    def verdict(self, data: bytes, address: Address | None = None) -> Verdict:
+        """Judge bytes as one frame. The first fault counts, in the order ES, EE, EF, checksum, EA."""
+        frame = self.frame_at(data, 0) if data else None
+        if not isinstance(frame, Framed) or frame.end != len(data):
+            return "EF"
+        return "ok" if address is None or frame.address in (None, address) else "EA"
 
     def pause_s(self, line: Line) -> float:
         """The silence that must come before a request."""

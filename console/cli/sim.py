@@ -1,0 +1,98 @@
+"""`busbench sim`: one simulated device, for any program to talk to."""
+
+import re
+import signal
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from console.cli.target import split_assignment
+from console.errors import UsageError, suggestion
+from console.simulator.faults import FAULT_HELP, Fault
+from console.text import visible
+
+if TYPE_CHECKING:
+    from console.simulator.ends import End
+
+_EXAMPLES = """\b
+Examples:
+  busbench sim --profile alicat-mfc --address A --link /tmp/mfc
+  busbench sim --profile henix-ms65 --protocol henix-modbus --address 2 --port /dev/ttyUSB1
+  busbench sim --profile lintec-mc3000l --link /tmp/mfc --fault echo --fault late=0.2
+
+\b
+Faults:
+""" + "\n".join(f"  {fault:<14} {sentence}" for fault, sentence in FAULT_HELP.items())
+
+
+@click.command(epilog=_EXAMPLES)
+@click.option("--profile", required=True, metavar="NAME", help="The model to simulate.")
+@click.option("--address", metavar="A", help="Its address. Default: the factory's.")
+@click.option("--protocol", metavar="P", help="Its protocol. Default: the profile's first.")
+@click.option("--line", metavar="L", help="Its line, such as '9600 8N2'. Default: the factory's.")
+@click.option(
+    "--link", type=click.Path(path_type=Path), help="Make a pseudo-terminal, linked from this path."
+)
+@click.option("--port", metavar="URL", help="Serve on this serial port, or on socket://127.0.0.1:PORT.")
+@click.option("--option", "options", multiple=True, metavar="KEY=VALUE", help="A profile option.")
+@click.option("--fault", "faults", multiple=True, metavar="NAME[=RATE]", help="A fault, at a rate of 0 to 1.")
+@click.option("--seed", type=int, default=0, help="Decides when the faults strike.")
+@click.option("--steady", is_flag=True, help="No noise and no drift.")
+def sim(
+    profile: str,
+    address: str | None,
+    protocol: str | None,
+    line: str | None,
+    link: Path | None,
+    port: str | None,
+    options: tuple[str, ...],
+    faults: tuple[str, ...],
+    seed: int,
+    steady: bool,
+) -> None:
+    """Simulate one device until interrupted."""
+    from console.config.bench import single_device_bench
+    from console.simulator.build import instrument_for
+    from console.simulator.wire import Wire
+
+    if link and port:
+        raise UsageError("Give either --link PATH or --port URL, not both.")
+    rates = dict(map(_fault_and_rate, faults))
+    end = _end_at(port) if port else None
+    chosen = dict(split_assignment(option, "KEY=VALUE") for option in options)
+    bench = single_device_bench(port or "/dev/simulated", profile, address, protocol, line, chosen)
+    (device,) = bench.devices.values()
+    wire = Wire([instrument_for(device, lively=not steady)], link, seed=seed, end=end)
+    for fault, rate in rates.items():
+        wire.inject(fault, rate)
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup is respected
+            signal.signal(number, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), wire:
+        what = f"{device.profile.name}, {device.protocol}, address {device.address}, {device.line}"
+        click.echo(visible(f"Simulating {what}, on {wire.path}"))
+        wire.finished.exception()
+
+
+def _fault_and_rate(text: str) -> tuple[Fault, float]:
+    name, given, rate = text.partition("=")
+    name = name.strip().lower().replace("-", "_")
+    if name not in FAULT_HELP:
+        raise UsageError(f"There is no fault '{name[:80]}'. {suggestion(name, FAULT_HELP)}")
+    with suppress(ValueError):
+        if 0 <= (share := float(rate) if given else 1.0) <= 1:
+            return Fault(name), share
+    raise UsageError(f"'{rate[:80]}' is not a rate. Give a share from 0 to 1, as in {name}=0.2.")
+
+
+def _end_at(url: str) -> "End":
+    from console.simulator.ends import ExistingPort, LoopbackSocket
+
+    if "://" not in url:
+        return ExistingPort(url)
+    match = re.fullmatch(r"socket://(?:127\.0\.0\.1|localhost):([0-9]{1,5})", url)
+    if not match or int(match[1]) > 65535:
+        raise UsageError(f"Cannot serve on '{url[:80]}'. Give a serial port, or socket://127.0.0.1:PORT.")
+    return LoopbackSocket(int(match[1]))

@@ -1,0 +1,182 @@
+"""Where a simulated wire meets its client: a new pseudo-terminal, an existing port, or a loopback socket."""
+
+import os
+import socket
+import termios
+import tty
+from abc import ABC, abstractmethod
+from contextlib import suppress
+from pathlib import Path
+
+from console.errors import BusbenchError, UsageError
+from console.protocols.line import Line
+from console.pseudoterminal import SeenLine, is_pseudoterminal, observe_line
+
+_CHUNK = 4096
+
+
+class End(ABC):
+    path: str  # what a client opens
+    needs_pacing = True  # False: the medium has its own speed
+
+    def __init__(self) -> None:
+        self.descriptors: list[int] = []  # to watch; empty while unplugged
+
+    @abstractmethod
+    def open(self, line: Line) -> None: ...
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    def read(self, descriptor: int) -> bytes:
+        try:
+            return os.read(descriptor, _CHUNK)
+        except BlockingIOError:
+            return b""
+
+    def write(self, data: bytes) -> None:
+        # As on a wire, bytes that nobody takes are lost.
+        with suppress(OSError):
+            if self.descriptors:
+                os.write(self.descriptors[0], data)
+
+    def client_line(self) -> SeenLine | None:
+        return None
+
+    def follow(self, line: Line) -> None:  # noqa: B027 (only a real port has settings of its own)
+        """Keep up with a device that changed its line."""
+
+
+class NewPseudoterminal(End):
+    def __init__(self, link: Path | None) -> None:
+        super().__init__()
+        self._link = link
+
+    def open(self, line: Line) -> None:
+        # Holding the client's side too keeps the master usable between clients.
+        master, self._held = os.openpty()
+        self.descriptors = [master]
+        os.set_blocking(master, False)
+        tty.setraw(self._held)
+        settings = termios.tcgetattr(self._held)
+        settings[4] = settings[5] = getattr(termios, f"B{line.baud}", termios.B0)
+        termios.tcsetattr(self._held, termios.TCSANOW, settings)
+        self._device = os.ttyname(self._held)
+        self.path = str(self._link or self._device)
+        if self._link:
+            self._make_link(self._link)
+
+    def _make_link(self, link: Path) -> None:
+        try:
+            # A link left by a killed simulator dangles, or points at the number that was just reused.
+            if link.is_symlink() and (not link.exists() or self._owns(link)):
+                link.unlink()
+            link.symlink_to(self._device)
+        except OSError as error:
+            self.close()
+            why = "something is there already" if isinstance(error, FileExistsError) else error.strerror
+            raise UsageError(f"Cannot make the link {link}: {why}. Choose another path.") from None
+
+    def _owns(self, link: Path) -> bool:
+        return link.is_symlink() and str(link.readlink()) == self._device
+
+    def close(self) -> None:
+        if not self.descriptors:
+            return
+        with suppress(OSError):
+            if self._link and self._owns(self._link):
+                self._link.unlink()
+        os.close(self.descriptors.pop())
+        os.close(self._held)
+
+    def client_line(self) -> SeenLine | None:
+        return observe_line(self.descriptors[0]) if self.descriptors else None
+
+
+class ExistingPort(End):
+    def __init__(self, path: str) -> None:
+        super().__init__()
+        self.path = path
+        self.needs_pacing = is_pseudoterminal(path)
+
+    def open(self, line: Line) -> None:
+        import serial
+
+        self._port = serial.Serial(exclusive=True)
+        self._port.port = self.path
+        self._line: Line | None = None
+        try:
+            self.follow(line)
+            self._port.open()
+        except (OSError, ValueError, termios.error) as error:
+            raise BusbenchError(f"Cannot serve on {self.path} at {line}: {error}") from None
+        self.descriptors = [self._port.fileno()]
+
+    def follow(self, line: Line) -> None:
+        if line != self._line:
+            self._line = line
+            settings: dict[str, object] = {"baudrate": line.baud, "stopbits": line.stop}
+            if not self.needs_pacing:  # a pseudo-terminal refuses these two
+                settings |= {"bytesize": line.bits, "parity": line.parity}
+            if self._port.is_open:
+                self._port.flush()  # the last reply goes out at the old line
+            self._port.apply_settings(settings)
+
+    def read(self, descriptor: int) -> bytes:
+        with suppress(OSError):
+            if data := os.read(descriptor, _CHUNK):
+                return data
+        raise BusbenchError(f"{self.path} has gone: it was unplugged, or its other end was closed.")
+
+    def close(self) -> None:
+        self.descriptors = []
+        self._port.close()
+
+
+class LoopbackSocket(End):
+    """Serves one client at a time: a new connection replaces the one before."""
+
+    needs_pacing = False
+
+    def __init__(self, port: int = 0) -> None:
+        super().__init__()
+        self._port = port
+        self._client: socket.socket | None = None
+
+    def open(self, line: Line) -> None:
+        try:
+            self._listener = socket.create_server(("127.0.0.1", self._port))
+        except OSError as error:
+            raise BusbenchError(f"Cannot listen on port {self._port}: {error.strerror}.") from None
+        self._listener.setblocking(False)
+        self._port = self._listener.getsockname()[1]
+        self.path = f"socket://127.0.0.1:{self._port}"
+        self._serve(None)
+
+    def _serve(self, client: socket.socket | None) -> None:
+        if self._client:
+            self._client.close()
+        self._client = client
+        self.descriptors = [each.fileno() for each in (client, self._listener) if each]
+
+    def read(self, descriptor: int) -> bytes:
+        with suppress(OSError):
+            if descriptor == self._listener.fileno():
+                self._serve(client := self._listener.accept()[0])
+                client.setblocking(False)
+                client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                return b""
+            if data := os.read(descriptor, _CHUNK):
+                return data
+        self._serve(None)
+        return b""
+
+    def write(self, data: bytes) -> None:
+        if self._client:
+            super().write(data)
+
+    def close(self) -> None:
+        if self.descriptors:
+            self._serve(None)
+            self._listener.close()
+            self.descriptors = []

@@ -1,0 +1,50 @@
+"""The faults that a simulated wire can have."""
+
+from enum import StrEnum, auto
+
+
+class Fault(StrEnum):
+    ECHO = auto()
+    STRAY_BEFORE = auto()
+    STRAY_AFTER = auto()
+    BURSTS = auto()
+    FLIPPED_BIT = auto()
+    LOST_BYTE = auto()
+    LATE = auto()
+    DUPLICATE = auto()
+    WRONG_ADDRESS = auto()
+    BABBLE = auto()
+    OTHER_MASTER = auto()
+    SILENCE = auto()
+    LOST_REQUEST = auto()
+    SWAPPED_WIRES = auto()
+    MISSING_BIAS = auto()
+    BUSY = auto()
+
+
+FAULT_HELP: dict[Fault, str] = {
+    Fault.ECHO: "The adapter hears its own requests and hands them back.",
+    Fault.STRAY_BEFORE: "A stray byte comes before a reply.",
+    Fault.STRAY_AFTER: "A stray byte follows a reply.",
+    Fault.BURSTS: "Replies come in pieces 16 ms apart, as through a USB adapter.",
+    Fault.FLIPPED_BIT: "Noise flips one bit of a reply.",
+    Fault.LOST_BYTE: "One byte of a reply goes missing.",
+    Fault.LATE: "A reply comes after the wait for it has ended.",
+    Fault.DUPLICATE: "A reply comes twice.",
+    Fault.WRONG_ADDRESS: "A valid reply comes from another address, with another value.",
+    Fault.BABBLE: "A broken device sends junk without being asked.",
+    Fault.OTHER_MASTER: "A second master polls the same devices.",
+    Fault.SILENCE: "A device obeys a request, but its reply is lost.",
+    Fault.LOST_REQUEST: "A request never reaches the device.",
+    Fault.SWAPPED_WIRES: "A and B are swapped, so every bit arrives inverted.",
+    Fault.MISSING_BIAS: "The idle line floats, which puts 00 and FF bytes around frames.",
+    Fault.BUSY: "Someone is at a meter's keys, or a Modbus device reports that it is busy.",
+}
+
+# Faults of the wiring or the adapter are there all the time. The others strike often enough to be seen,
+# and leave good exchanges to compare them with.
+_STEADY = (Fault.ECHO, Fault.BURSTS, Fault.SWAPPED_WIRES, Fault.MISSING_BIAS, Fault.BUSY, Fault.OTHER_MASTER)
+
+
+def usual_rate(fault: Fault) -> float:
+    return 1.0 if fault in _STEADY else 0.2

@@ -1,0 +1,104 @@
+"""When each fault strikes, and what it does to the bytes."""
+
+import time
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from random import Random
+
+from console.simulator.faults import Fault
+from console.simulator.instrument import Instrument
+
+Tamper = Callable[[bytes], bytes]
+_FLOATING = (b"\x00", b"\xff")
+
+
+@dataclass(kw_only=True)
+class Rule:
+    """A fault's details. Each fault reads only those that concern it."""
+
+    rate: float = 1.0
+    every_s: float = 0.0  # strike no more often than this
+    late_s: float = 0.35  # late: added to the device's delay
+    lag_s: float = 0.02  # duplicate: from the end of the reply to its copy
+    stray: bytes = b"\x00"  # stray_before, stray_after
+    at: int | None = None  # flipped_bit, lost_byte: the byte's index; None: any
+    spare_digits: bool = False  # flipped_bit: only damage that shows without a checksum
+    both_ways: bool = False  # swapped_wires: the devices hear inverted requests too, and so never answer
+    struck_s: float = field(default_factory=time.monotonic, init=False)
+
+
+class Injector:
+    def __init__(self, seed: int) -> None:
+        self.random = Random(seed)
+        self.rules: dict[tuple[Fault, Instrument | None], Rule] = {}
+        self.injected: Counter[Fault] = Counter()
+
+    def draw(self, fault: Fault, instrument: Instrument | None = None) -> Rule | None:
+        """The rule that strikes now, if one does: the instrument's own, else the whole wire's."""
+        for scope in (instrument, None) if instrument else (None,):
+            if rule := self.draw_only(fault, scope):
+                return rule
+        return None
+
+    def draw_only(self, fault: Fault, scope: Instrument | None) -> Rule | None:
+        rule = self.rules.get((fault, scope))
+        if not rule or time.monotonic() < rule.struck_s + rule.every_s or self.random.random() >= rule.rate:
+            return None
+        rule.struck_s = time.monotonic()
+        return rule
+
+    def strike(self, fault: Fault, instrument: Instrument | None = None) -> Rule | None:
+        """Draw, and count it."""
+        if self.rules and (rule := self.draw(fault, instrument)):
+            self.injected[fault] += 1
+            return rule
+        return None
+
+    def damage(self, reply: bytes, sender: Instrument) -> bytes:
+        if not self.rules:
+            return reply
+        if rule := self.strike(Fault.FLIPPED_BIT, sender):
+            reply = self._flip(reply, rule, sender)
+        if rule := self.strike(Fault.LOST_BYTE, sender):
+            at = self._place(reply, rule)
+            reply = reply[:at] + reply[at + 1 :]
+        if rule := self.strike(Fault.STRAY_BEFORE, sender):
+            reply = rule.stray + reply
+        if rule := self.strike(Fault.STRAY_AFTER, sender):
+            reply += rule.stray
+        if self.strike(Fault.MISSING_BIAS, sender):
+            reply = self.floating_byte() + reply + self.floating_byte() * self.random.randrange(2)
+        return reply
+
+    def floating_byte(self) -> bytes:
+        return self.random.choice(_FLOATING)
+
+    def babble(self) -> bytes:
+        # No line ends: junk that happened to be a command would be a write that nobody can prevent.
+        return self.random.randbytes(self.random.randint(3, 16)).translate(None, b"\r\n\x8d\x8a")
+
+    def _place(self, reply: bytes, rule: Rule) -> int:
+        return self.random.randrange(len(reply)) if rule.at is None else rule.at % len(reply)
+
+    def _flip(self, reply: bytes, rule: Rule, sender: Instrument) -> bytes:
+        at = self._place(reply, rule)
+        choices = [bytes([reply[at] ^ 1 << bit]) for bit in range(sender.line.bits)]
+        if rule.spare_digits and not sender.has_checksum:
+            # A changed letter (N2 to O2, E to D) is as invisible as a changed digit.
+            choices = [byte for byte in choices if not byte.isalnum() and byte not in b"+-. "] or [b"\x7f"]
+        return reply[:at] + self.random.choice(choices) + reply[at + 1 :]
+
+
+def on_nth(number: int, alter: Tamper = lambda _: b"", containing: bytes = b"") -> Tamper:
+    """For `Wire.tamper_request` and `tamper_reply`: drop or alter one message, counting from 1."""
+    seen = 0
+
+    def tamper(data: bytes) -> bytes:
+        nonlocal seen
+        if containing not in data:
+            return data
+        seen += 1
+        return alter(data) if seen == number else data
+
+    return tamper

@@ -1,0 +1,143 @@
+"""What every simulated instrument has in common."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from random import Random
+from typing import ClassVar, NamedTuple
+
+from console.protocols.codec import Address
+from console.protocols.line import Line
+
+LONGEST_LINE = 256
+_SETTLING_S = 0.4
+
+
+class Change(NamedTuple):
+    """A write that an instrument obeyed, even if the value was the same as before."""
+
+    name: str
+    value: object
+
+
+class Arrival(NamedTuple):
+    """How some bytes came. Each time is the bound that favours the sender, so no pause is wrongly short."""
+
+    latest_start_s: float = math.inf
+    earliest_end_s: float = -math.inf
+    quiet_s: float = math.inf  # since any device's last reply
+    parity_error: bool = False
+    framing_error: bool = False
+
+
+UNTIMED = Arrival()
+
+
+@dataclass(kw_only=True, eq=False)
+class Instrument(ABC):
+    line_end: ClassVar[bytes] = b""  # sent alone, it empties the buffer
+    can_be_busy: ClassVar[bool] = False
+    rests_after_commands: ClassVar[bool] = False
+
+    address: Address
+    line: Line
+    delay_s: float = 0.002
+    powered: bool = True
+    busy: bool = False
+    lively: bool = False
+    clock: Callable[[], float] = field(default=time.monotonic, repr=False)
+    requests: int = field(default=0, init=False)
+    short_pauses: int = field(default=0, init=False)
+    changes: list[Change] = field(default_factory=list, init=False)
+
+    def __post_init__(self) -> None:
+        self._buffer = b""
+        self._random = Random(f"{type(self).__name__} {self.address}")
+        self._advanced_s = self.clock()
+        self._followed: float | None = None
+
+    def hear(self, data: bytes, arrival: Arrival = UNTIMED) -> bytes:
+        """Take bytes from the wire, and return what the instrument sends back."""
+        return self._hear(data, arrival) if self.powered else b""
+
+    def overhear(self, reply: bytes) -> None:
+        """Take another device's reply, or noise."""
+        self._buffer = b""
+
+    @property
+    def awaits_more(self) -> bool:
+        """Silence now would draw a reply from `hear_silence`."""
+        return False
+
+    def hear_silence(self) -> bytes:
+        return b""
+
+    def unasked(self) -> bytes:
+        """What it sends by itself, every 50 ms."""
+        return b""
+
+    @property
+    def has_checksum(self) -> bool:
+        return True
+
+    @abstractmethod
+    def sample_reads(self) -> list[bytes]:
+        """Harmless requests, as another master would send them."""
+
+    @abstractmethod
+    def impostor(self, reply: bytes) -> bytes:
+        """A valid reply like this one, with another address and another value."""
+
+    @abstractmethod
+    def _hear(self, data: bytes, arrival: Arrival) -> bytes: ...
+
+    @abstractmethod
+    def _evolve(self, elapsed_s: float) -> None:
+        """Move the measured values on."""
+
+    def _advance(self) -> None:
+        now_s = self.clock()
+        self._evolve(now_s - self._advanced_s)
+        self._advanced_s = now_s
+
+    def _set(self, name: str, value: object) -> None:
+        setattr(self, name, value)
+        self.changes.append(Change(name, value))
+
+    def _follow(self, value: float, target: float, elapsed_s: float) -> float:
+        """A steady instrument moves only when its target does, so a value set from outside stays."""
+        moved, self._followed = target != self._followed, target
+        if self.lively:
+            return target + (value - target) * math.exp(-elapsed_s / _SETTLING_S)
+        return target if moved else value
+
+    def _noise(self, size: float) -> float:
+        return self._random.gauss(0, size) if self.lively else 0.0
+
+
+@dataclass(kw_only=True, eq=False)
+class TextInstrument(Instrument):
+    """Keeps everything it hears, whoever it was for, until a line end. It ignores the UART's error flags."""
+
+    def overhear(self, reply: bytes) -> None:
+        self.hear(reply)
+
+    @property
+    def has_checksum(self) -> bool:
+        return False
+
+    def _hear(self, data: bytes, arrival: Arrival) -> bytes:
+        *lines, rest = (self._buffer + data).split(self.line_end)
+        self._buffer = rest[-LONGEST_LINE:]
+        replies = [reply for line in lines if line for reply in self._answer(line.decode("latin-1"), arrival)]
+        return b"".join(reply.encode("latin-1", "replace") + self.line_end for reply in replies)
+
+    @abstractmethod
+    def _answer(self, text: str, arrival: Arrival) -> list[str]:
+        """The lines that answer one line."""
+
+
+def other_digits(data: bytes) -> bytes:
+    return data.translate(bytes.maketrans(b"0123456789", b"1234567890"))

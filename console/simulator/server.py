@@ -1,0 +1,81 @@
+"""The simulator's own process. It obeys orders on stdin and ends with them, so it cannot outlive its parent."""
+
+import signal
+import sys
+import tempfile
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import msgspec
+
+from console.config.model import Bench
+from console.errors import BusbenchError
+from console.simulator.build import instrument_for
+from console.simulator.ends import LoopbackSocket
+from console.simulator.faults import Fault, usual_rate
+from console.simulator.orders import Extend, Order, Outcome, SetFault
+from console.simulator.scenery import add_scenery
+from console.simulator.wire import Wire
+
+
+class _Wires:
+    def __init__(self, stack: ExitStack) -> None:
+        self._stack = stack
+        self._folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="busbench-sim-")))
+        self._wires: dict[str, Wire] = {}
+
+    def obey(self, order: Order) -> Outcome:
+        problem = ""
+        try:
+            if isinstance(order, Extend):
+                self._extend(order.bench, order.demo)
+            elif isinstance(order, SetFault) and order.on:
+                self._wires[order.port].inject(order.fault, usual_rate(order.fault), spare_digits=True)
+            elif isinstance(order, SetFault):
+                self._wires[order.port].withdraw(order.fault)
+            elif order.plugged:
+                self._wires[order.port].replug()
+            else:
+                self._wires[order.port].unplug()
+        except (BusbenchError, OSError) as error:
+            problem = str(error)
+        return Outcome({name: wire.path for name, wire in self._wires.items()}, problem)
+
+    def _extend(self, bench: Bench, demo: bool) -> None:
+        for name, port in bench.ports.items():
+            if name not in self._wires:
+                # A port that was saved from a scan of a simulated wire is that wire.
+                known = next((wire for wire in self._wires.values() if wire.path == port.url), None)
+                self._wires[name] = known or self._stack.enter_context(self._wire(bench, name, demo))
+
+    def _wire(self, bench: Bench, port: str, demo: bool) -> Wire:
+        devices = bench.devices_on(port)
+        instruments = {device.name: instrument_for(device, lively=True) for device in devices}
+        plain_name = port.isascii() and port.replace("-", "_").isidentifier() and len(port) < 100
+        wire = Wire(
+            instruments.values(),
+            link=self._folder / (port if plain_name else str(len(self._wires))),
+            seed=len(self._wires),
+            end=LoopbackSocket() if any(device.protocol == "modbus-tcp" for device in devices) else None,
+        )
+        if demo:
+            add_scenery(wire, instruments)
+        if bench.ports[port].mode == "sniff":
+            for instrument in instruments.values():
+                wire.inject(Fault.OTHER_MASTER, instrument=instrument)  # or there would be nothing to hear
+        return wire
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    with ExitStack() as stack, suppress(BrokenPipeError):
+        wires = _Wires(stack)
+        with open(sys.stdout.fileno(), "wb", buffering=0, closefd=False) as answers:
+            for line in sys.stdin.buffer:
+                if line.endswith(b"\n"):  # else the parent died in the middle of it
+                    outcome = wires.obey(msgspec.json.decode(line, type=Order))
+                    answers.write(msgspec.json.encode(outcome) + b"\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,98 @@
+"""A thread that runs steps at exact times and reads from a wire's end in between."""
+
+import heapq
+import math
+import os
+import select
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from itertools import count
+
+from console.simulator.ends import End
+
+Step = Callable[[], object]
+_WAKE_UP_S = 0.00015  # about how late a sleeping thread wakes; a punctual step spins for what is left of it
+
+
+class Timeline:
+    def __init__(self, end: End, on_data: Callable[[bytes, float, float], None]) -> None:
+        """`on_data` gets the bytes, and the earliest and the latest time at which they can have been sent."""
+        self._end, self._on_data = end, on_data
+        self._steps: list[tuple[float, int, float, Step]] = []
+        self._order = count()
+        self._calls: deque[tuple[Step, Future[None]]] = deque()
+        self._running = False
+        self.longest_sleep_s = math.inf  # bounds how far apart those two times are
+        self.finished: Future[None] = Future()
+
+    def at(self, due_s: float, step: Step, punctual: bool = False) -> None:
+        """Only for the timeline's own thread, or before it starts."""
+        heapq.heappush(self._steps, (due_s, next(self._order), _WAKE_UP_S * punctual, step))
+
+    def forget(self) -> None:
+        self._steps.clear()
+
+    def start(self) -> None:
+        self._bell, self._rope = os.pipe()
+        self._running = True
+        threading.Thread(target=self._run, name="simulated wire", daemon=True).start()
+
+    def call(self, step: Step) -> None:
+        """Run a step in the thread, and wait for it."""
+        done: Future[None] = Future()
+        self._calls.append((step, done))
+        os.write(self._rope, b".")
+        wait([done, self.finished], return_when=FIRST_COMPLETED)
+        (done if done.done() else self.finished).result()
+
+    def stop(self) -> None:
+        """Raises what ended the thread early, if anything did."""
+        self._running = False
+        os.write(self._rope, b".")
+        wait([self.finished])
+        os.close(self._bell)
+        os.close(self._rope)
+        self.finished.result()
+
+    def _run(self) -> None:
+        _settle(self.finished, self._loop)
+
+    def _loop(self) -> None:
+        empty_s = time.monotonic()  # when the input was last known to be empty
+        while self._running:
+            before_s = time.monotonic()
+            next_s = self._steps[0][0] - self._steps[0][2] - before_s if self._steps else 1.0
+            sleep_s = max(0.0, min(next_s, self.longest_sleep_s))
+            ready = select.select([*self._end.descriptors, self._bell], [], [], sleep_s)[0]
+            if not ready:
+                empty_s = before_s + sleep_s
+            elif ready[0] == self._bell:
+                os.read(self._bell, 64)
+                while self._calls:
+                    step, done = self._calls.popleft()
+                    _settle(done, step)
+            else:
+                reading_s = time.monotonic()
+                if data := self._end.read(ready[0]):
+                    self._on_data(data, empty_s, time.monotonic())
+                empty_s = reading_s
+            self._run_due()
+
+    def _run_due(self) -> None:
+        while self._steps and self._steps[0][0] - self._steps[0][2] <= time.monotonic():
+            due_s, _, _, step = heapq.heappop(self._steps)
+            while time.monotonic() < due_s:
+                pass
+            step()
+
+
+def _settle(future: Future[None], step: Step) -> None:
+    try:
+        step()
+    except Exception as error:  # raised again in the thread that waits
+        future.set_exception(error)
+    else:
+        future.set_result(None)

@@ -1,0 +1,70 @@
+"""What a UART makes of a signal, bit by bit: at another line setting, inverted, or from two senders."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import zip_longest
+from typing import NamedTuple
+
+from console.protocols.line import Line
+
+
+class Received(NamedTuple):
+    data: bytes
+    parity_error: bool = False
+    framing_error: bool = False
+
+
+def carry(data: bytes, sender: Line, receiver: Line, inverted: bool = False) -> Received:
+    # A receiver checks only the first stop bit, so their number does not matter.
+    alike = sender.baud == receiver.baud and sender.bits == receiver.bits and sender.parity == receiver.parity
+    if alike and not inverted and (sender.bits == 8 or data.isascii()):
+        return Received(data)
+    return _resample(data, sender, receiver, inverted)
+
+
+def collide(messages: Sequence[bytes], line: Line) -> bytes:
+    """Senders never start on the same bit, and a low level from either wins."""
+    signals = [[1] * (3 * at) + _levels(message, line) for at, message in enumerate(messages)]
+    return _sample([min(levels) for levels in zip_longest(*signals, fillvalue=1)], 1, line, 1).data
+
+
+@lru_cache(maxsize=256)  # every device on a wire asks the same question
+def _resample(data: bytes, sender: Line, receiver: Line, inverted: bool) -> Received:
+    levels = [level ^ inverted for level in _levels(data, sender)]
+    return _sample(levels, sender.baud / receiver.baud, receiver, 1 ^ inverted)
+
+
+def _parity_bit(value: int, line: Line) -> int:
+    return (value.bit_count() + (line.parity == "O")) % 2
+
+
+def _levels(data: bytes, line: Line) -> list[int]:
+    levels = []
+    for byte in data:
+        value = byte % (1 << line.bits)
+        levels += [0, *(value >> bit & 1 for bit in range(line.bits))]
+        levels += [_parity_bit(value, line)] * (line.parity != "N") + [1] * line.stop
+    return levels
+
+
+def _sample(levels: list[int], bit_length: float, line: Line, idle: int) -> Received:
+    """Wait for a falling edge, then look at the middle of each bit. Lengths are in the sender's bits."""
+    data, parity_error, framing_error = bytearray(), False, False
+    count = 2 + line.bits + (line.parity != "N")
+    padded = [idle, *levels, *[idle] * (int(count * bit_length) + 1)]
+    edge = 1
+    while edge <= len(levels):
+        if padded[edge] or not padded[edge - 1]:
+            edge += 1
+            continue
+        places = [int(edge + (bit + 0.5) * bit_length) for bit in range(count)]
+        start, *bits, stop = (padded[place] for place in places)
+        if start:
+            edge = places[0] + 1
+            continue
+        value = sum(level << bit for bit, level in enumerate(bits[: line.bits]))
+        data.append(value)
+        parity_error |= line.parity != "N" and bits[-1] != _parity_bit(value, line)
+        framing_error |= not stop
+        edge = places[-1] + 1
+    return Received(bytes(data), parity_error, framing_error)

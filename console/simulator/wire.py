@@ -1,0 +1,295 @@
+"""A bus with instruments on it, served from a background thread, with real timing and chosen faults."""
+
+import math
+import time
+from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from console.protocols.checksums import crc16
+from console.protocols.line import Line
+from console.pseudoterminal import SeenLine
+from console.simulator import uart
+from console.simulator.ends import End, NewPseudoterminal
+from console.simulator.faults import Fault
+from console.simulator.injector import Injector, Rule, Tamper
+from console.simulator.instrument import UNTIMED, Arrival, Instrument
+from console.simulator.timeline import Timeline
+
+HISTORY_BYTES = 1 << 18
+_CHUNK_S = 0.004
+_USB_BURST_S = 0.016
+_TICK_S = 0.05  # the pace of everything that is sent unasked
+_GIVE_UP_S = 0.01  # the silence after which a device stops waiting for the rest of a frame
+_WATCH_S = 0.02
+_LONGEST_BACKLOG_S = 10.0
+_EVERY_S = {Fault.BABBLE: 0.09, Fault.OTHER_MASTER: 0.24}
+
+
+class _Reply(NamedTuple):
+    sender: Instrument
+    line: Line  # the sender's when it was asked: a change of line takes effect after the reply
+    data: bytes
+
+
+class Wire:
+    def __init__(
+        self,
+        instruments: Iterable[Instrument],
+        link: Path | None = None,
+        timed: bool = True,
+        seed: int = 0,
+        end: End | None = None,
+    ) -> None:
+        self.instruments = list(instruments)
+        self.timed = timed
+        self.received = bytearray()  # from the client
+        self.sent = bytearray()  # to the client
+        self.tamper_request: Tamper | None = None  # gets each write of the client's
+        self.tamper_reply: Tamper | None = None
+        self._faults = Injector(seed)
+        self.injected = self._faults.injected
+        self._end = end or NewPseudoterminal(link)
+        self._timeline = Timeline(self._end, self._on_data)
+        self.finished = self._timeline.finished  # done early only if the port fails
+        self._request_ends_s = self._sending_ends_s = self._replied_s = -math.inf
+
+    @property
+    def path(self) -> str:
+        return self._end.path
+
+    def __enter__(self) -> Self:
+        if any(instrument.has_checksum for instrument in self.instruments):
+            crc16(b"")  # loads its library now, and not in the middle of the first exchange
+        self._plug_in()
+        self._timeline.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        try:
+            self._timeline.stop()
+        finally:
+            self._end.close()
+
+    def unplug(self) -> None:
+        self._timeline.call(self._pull_out)
+
+    def replug(self) -> None:
+        self._timeline.call(self._plug_in)
+
+    def inject(
+        self, fault: Fault | str, rate: float = 1.0, instrument: Instrument | None = None, **details: Any
+    ) -> None:
+        """Start a fault, for one instrument or all. `details` are the fields of `injector.Rule`."""
+        fault = Fault(fault)
+        details.setdefault("every_s", _EVERY_S.get(fault, 0.0))
+        self._faults.rules[fault, instrument] = Rule(rate=rate, **details)
+
+    def withdraw(self, fault: Fault, instrument: Instrument | None = None) -> None:
+        self._faults.rules.pop((fault, instrument), None)
+
+    def clear_faults(self) -> None:
+        self._faults.rules.clear()
+
+    @property
+    def _first_line(self) -> Line:
+        return self.instruments[0].line if self.instruments else Line(9600)
+
+    def _plug_in(self) -> None:
+        if not self._end.descriptors:
+            self._end.open(self._first_line)
+            self._tick(time.monotonic())
+
+    def _pull_out(self) -> None:
+        self._end.close()
+        self._timeline.forget()
+        self._request_ends_s = self._sending_ends_s = -math.inf
+
+    def _character_s(self, line: Line) -> float:
+        return line.character_s if self.timed and self._end.needs_pacing else 0.0
+
+    # From the client
+
+    def _on_data(self, data: bytes, earliest_s: float, latest_s: float) -> None:
+        _remember(self.received, data)
+        seen = self._end.client_line()
+        line = _client_line(seen, self._first_line)
+        start_s = max(latest_s, self._request_ends_s)
+        if start_s > latest_s + _LONGEST_BACKLOG_S:
+            return  # a pseudo-terminal takes a flood that a real port would make its writer wait for
+        length_s = len(data) * self._character_s(line)
+        self._request_ends_s = end_s = start_s + length_s
+        if self._faults.strike(Fault.ECHO):
+            self._deliver(data, line, start_s)
+        if self.tamper_request:
+            data = self.tamper_request(data)
+        if data and not self._faults.strike(Fault.LOST_REQUEST):
+            arrival = Arrival(start_s, earliest_s + length_s, start_s - self._replied_s)
+            self._timeline.at(end_s, partial(self._take_request, data, seen, arrival, end_s))
+
+    def _take_request(self, data: bytes, seen: SeenLine | None, arrival: Arrival, end_s: float) -> None:
+        swapped = self._faults.rules.get((Fault.SWAPPED_WIRES, None))
+        inverted = bool(swapped and swapped.both_ways and self._faults.strike(Fault.SWAPPED_WIRES))
+        replies = self._put_to_all(data, seen, arrival, inverted)
+        self._answer(replies, end_s, awaited=True)
+        if inverted:
+            self._deliver(b"\x00", self._first_line, end_s)  # the released line idles low: a break
+        elif not replies and self._faults.strike(Fault.MISSING_BIAS):
+            self._deliver(self._faults.floating_byte(), self._first_line, end_s)
+        if not replies and any(instrument.awaits_more for instrument in self.instruments):
+            self._timeline.at(end_s + _GIVE_UP_S, partial(self._give_up, end_s))
+
+    def _give_up(self, end_s: float) -> None:
+        if self._request_ends_s == end_s:
+            replies = [_Reply(each, each.line, each.hear_silence()) for each in self.instruments]
+            self._answer([reply for reply in replies if reply.data], end_s + _GIVE_UP_S)
+
+    def _put_to_all(
+        self, data: bytes, seen: SeenLine | None, arrival: Arrival, inverted: bool = False
+    ) -> list[_Reply]:
+        replies = []
+        heard_at: dict[Line, tuple[bytes, Arrival]] = {}
+        for instrument in self.instruments:
+            line = instrument.line
+            if line not in heard_at:
+                heard = uart.carry(data, _client_line(seen, line), line, inverted)
+                heard_at[line] = heard.data, Arrival(*arrival[:3], heard.parity_error, heard.framing_error)
+            hear = self._hear_with_faults if self._faults.rules else Instrument.hear
+            if reply := hear(instrument, *heard_at[line]):
+                replies.append(_Reply(instrument, line, reply))
+        return replies
+
+    def _hear_with_faults(self, instrument: Instrument, data: bytes, arrival: Arrival) -> bytes:
+        if self._faults.draw_only(Fault.LOST_REQUEST, instrument):
+            self.injected[Fault.LOST_REQUEST] += 1
+            return b""
+        if instrument.busy or not instrument.can_be_busy or not self._faults.draw(Fault.BUSY, instrument):
+            return instrument.hear(data, arrival)
+        instrument.busy = True
+        reply = instrument.hear(data, arrival)
+        instrument.busy = False
+        self.injected[Fault.BUSY] += bool(reply)
+        return reply
+
+    # To the client
+
+    def _answer(self, replies: list[_Reply], asked_s: float, awaited: bool = False) -> None:
+        """`awaited`: the client asked, so the pause that it leaves after the reply is judged."""
+        senders = [reply.sender for reply in replies]
+        for group in _overlapping(replies):
+            sender, line, data = group[0]
+            if len(group) > 1:
+                data = shown = uart.collide([reply.data for reply in group], line)
+            else:
+                shown = sender.impostor(data) if self._faults.strike(Fault.WRONG_ADDRESS, sender) else data
+            start_s = asked_s + sender.delay_s * self.timed
+            self._timeline.at(start_s, partial(self._spread, data, line, senders))
+            if self.tamper_reply:
+                shown = self.tamper_reply(shown)
+            if not shown or self._faults.strike(Fault.SILENCE, sender):
+                continue
+            reply = _Reply(sender, line, self._faults.damage(shown, sender))
+            if late := self._faults.strike(Fault.LATE, sender):
+                start_s += late.late_s
+            self._timeline.at(start_s, partial(self._send, reply, start_s, awaited and not late))
+            if twice := self._faults.strike(Fault.DUPLICATE, sender):
+                again_s = start_s + len(reply.data) * self._character_s(line) + twice.lag_s
+                self._timeline.at(again_s, partial(self._send, reply, again_s))
+
+    def _spread(self, data: bytes, line: Line, senders: list[Instrument]) -> None:
+        for instrument in self.instruments:
+            if instrument not in senders:
+                instrument.overhear(uart.carry(data, line, instrument.line).data)
+
+    def _send(self, reply: _Reply, start_s: float, awaited: bool = False) -> None:
+        """A frame waits for the one before it, so a late reply arrives whole: the harder case for a client."""
+        sender, line, data = reply
+        inverted = bool(self._faults.strike(Fault.SWAPPED_WIRES, sender))
+        listening = _client_line(self._end.client_line(), line)
+        shown = uart.carry(data, line, listening, inverted).data
+        start_s = max(start_s, self._sending_ends_s)
+        bursts = bool(self._faults.strike(Fault.BURSTS, sender))
+        character_s = line.character_s if bursts else self._character_s(line)
+        self._sending_ends_s = self._schedule(shown, start_s, len(data) * character_s, bursts, awaited)
+
+    def _deliver(self, data: bytes, line: Line, start_s: float) -> None:
+        """Bytes that wait for nothing, and may land inside a frame."""
+        self._schedule(data, start_s, len(data) * self._character_s(line))
+
+    def _schedule(
+        self, data: bytes, start_s: float, length_s: float, bursts: bool = False, awaited: bool = False
+    ) -> float:
+        """Hand bytes over in chunks, none before its last bit would have come. Returns the last one's time."""
+        step_s = _USB_BURST_S if bursts else _CHUNK_S
+        due_s, done = start_s + step_s * self._faults.random.random() * bursts - step_s * bursts, 0
+        while done < len(data):
+            due_s += step_s
+            if due_s < start_s + length_s:
+                ready = min(int((due_s - start_s) / length_s * len(data)), len(data) - 1)
+            else:
+                ready, due_s = len(data), due_s if bursts else start_s + length_s
+            if ready > done:
+                last = awaited and ready == len(data)
+                self._timeline.at(due_s, partial(self._write, data[done:ready], due_s, last), punctual=last)
+                done = ready
+        return due_s
+
+    def _write(self, data: bytes, due_s: float, ends_reply: bool) -> None:
+        _remember(self.sent, data)
+        if ends_reply:
+            self._replied_s = due_s  # not now: if this thread is late, the client must not pay for it
+        self._end.write(data)
+
+    # Unasked
+
+    def _tick(self, now_s: float) -> None:
+        next_s = max(now_s + _TICK_S, time.monotonic())
+        self._timeline.at(next_s, partial(self._tick, next_s))
+        resting = any(instrument.rests_after_commands for instrument in self.instruments)
+        self._timeline.longest_sleep_s = _WATCH_S if resting else math.inf
+        if self._faults.strike(Fault.BABBLE):
+            junk = self._faults.babble()
+            self._spread(junk, self._first_line, [])
+            self._deliver(junk, self._first_line, now_s)
+        if now_s < self._sending_ends_s:
+            return
+        if now_s > self._request_ends_s + _TICK_S:
+            self._end.follow(self._first_line)
+        powered = [instrument for instrument in self.instruments if instrument.powered]
+        self._answer([_Reply(each, each.line, data) for each in powered if (data := each.unasked())], now_s)
+        if self._faults.rules and powered:
+            self._poll_as_other_master(self._faults.random.choice(powered), now_s)
+
+    def _poll_as_other_master(self, target: Instrument, now_s: float) -> None:
+        if self._faults.draw(Fault.OTHER_MASTER, target) and (reads := target.sample_reads()):
+            self.injected[Fault.OTHER_MASTER] += 1
+            line = target.line
+            request = target.line_end + self._faults.random.choice(reads)
+            self._send(_Reply(target, line, request), now_s)
+            seen = SeenLine(line.baud, line.bits, line.parity, line.stop)
+            self._answer(self._put_to_all(request, seen, UNTIMED), max(now_s, self._sending_ends_s))
+
+
+def _client_line(seen: SeenLine | None, device: Line) -> Line:
+    """What the client did not say is taken to match the device."""
+    if seen is None:
+        return device
+    return Line(seen.baud or device.baud, seen.bits or device.bits, seen.parity or device.parity, seen.stop)
+
+
+def _overlapping(replies: list[_Reply]) -> list[list[_Reply]]:
+    """The replies to one request, in groups that are on the wire at the same time."""
+    groups: list[list[_Reply]] = []
+    free_s = -math.inf
+    for reply in sorted(replies, key=lambda reply: reply.sender.delay_s):
+        if reply.sender.delay_s >= free_s:
+            groups.append([])
+        groups[-1].append(reply)
+        free_s = max(free_s, reply.sender.delay_s + len(reply.data) * reply.line.character_s)
+    return groups
+
+
+def _remember(history: bytearray, data: bytes) -> None:
+    history += data
+    del history[:-HISTORY_BYTES]
