@@ -15,6 +15,18 @@ class UsageError(BusbenchError):
     exit_code = 2
 
 
+class ConsentNeeded(UsageError):
+    """The change can release gas, spoil a zero or cut off a device, and nobody has agreed to it."""
+
+
+class EngineGone(BusbenchError):
+    """The engine's process has ended."""
+
+
+class BenchChanged(UsageError):
+    """The bench file is no longer the one that the engine read."""
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The sentence that follows "no such name": the likely spelling, else the choices."""
     from difflib import get_close_matches

@@ -96,3 +96,17 @@ class VerdictCounts(Struct, kw_only=True):
         else:
             self.errors[verdict] = self.errors.get(verdict, 0) + 1
             self.last_error = verdict
+
+
+HEALTH_HEADERS = ("good", "timeout", "corrupt", "retry", "stray", "median", "worst", "rate", "load")
+
+
+def health_cells(report: HealthReport) -> list[str]:
+    counts = (report.good, report.timeouts, report.corrupt, report.retries, report.stray_bytes)
+    latencies = (report.median_latency_s, report.worst_latency_s)
+    return [
+        *map(str, counts),
+        *("-" if latency_s is None else f"{latency_s * 1000:.0f} ms" for latency_s in latencies),
+        f"{report.rate_hz:.1f}/s",
+        f"{report.load * 100:.0f} %",
+    ]

@@ -1,11 +1,15 @@
 """Results on stdout, messages on stderr."""
 
 from collections.abc import Iterable, Sequence
+from itertools import chain, zip_longest
 
 import click
 import msgspec
 
 from console.text import visible
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON Lines.")
+yes_option = click.option("--yes", "-y", is_flag=True, help="Agree to what would be asked.")
 
 
 def print_json(item: object) -> None:
@@ -16,19 +20,20 @@ def say(message: str) -> None:
     click.echo(visible(message, keep_lines=True), err=True)
 
 
-def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
+def print_table(headers: Sequence[str] | None, rows: Iterable[Sequence[str]]) -> None:
+    """Whole rows, however long, so that a pipe can grep them."""
+    table = [[visible(cell) for cell in row] for row in chain([headers] if headers else [], rows)]
+    widths = [max(map(_cells, column)) for column in zip_longest(*table, fillvalue="")]
+    for at, row in enumerate(table):
+        padded = (cell + " " * (width - _cells(cell)) for cell, width in zip(row, widths, strict=False))
+        click.secho(
+            "  ".join(padded).rstrip(), bold=True if headers and at == 0 else None, reset=bool(headers)
+        )
 
-    table = Table(box=None, pad_edge=False, header_style="bold")
-    for header in headers:
-        table.add_column(header, overflow="fold")
-    for row in rows:
-        table.add_row(*(Text(visible(cell, keep_lines=True)) for cell in row))
-    console = Console(highlight=False)
-    if not console.is_terminal:
-        console.width = 10_000  # a pipe gets whole rows, for grep
-    with console.capture() as captured:
-        console.print(table)
-    click.echo("\n".join(line.rstrip() for line in captured.get().splitlines()), color=console.is_terminal)
+
+def _cells(text: str) -> int:
+    if text.isascii():  # spares a one-point read the loading of rich
+        return len(text)
+    from rich.cells import cell_len
+
+    return cell_len(text)

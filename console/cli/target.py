@@ -6,14 +6,31 @@ from pathlib import Path
 from typing import Any
 
 import click
+from msgspec.structs import replace
 
 from console.config.model import Bench
+from console.config.scalars import parse_decimal
+from console.engine.target import Target, demo_target
 from console.errors import UsageError
 
 Command = Callable[..., Any]
+_DEVICE_KEYS = ("port", "profile", "address", "protocol", "line", "options")
 
 
-def _outer(name: str) -> Any:
+class _Seconds(click.ParamType):
+    name = "seconds"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        seconds = float(parse_decimal(str(value)))
+        if not 0 <= seconds <= 1e8:
+            self.fail("give a number of seconds, 0 or more", param, ctx)
+        return seconds
+
+
+SECONDS = _Seconds()
+
+
+def outer(name: str) -> Any:
     """An option that was given before the command, as in `busbench -b line3.toml read`."""
     return click.get_current_context().find_root().params.get(name)
 
@@ -31,7 +48,7 @@ def bench_option(command: Command) -> Command:
     )
     @wraps(command)
     def with_bench_file(bench_file: Path | None, **rest: Any) -> Any:
-        return command(bench_file=bench_file or _outer("bench_file"), **rest)
+        return command(bench_file=bench_file or outer("bench_file"), **rest)
 
     return with_bench_file
 
@@ -52,32 +69,53 @@ def target_options(command: Command) -> Command:
     @click.option("--simulate", is_flag=True, help="Use simulated devices in place of the ports.")
     @wraps(command)
     def with_target(bench_file: Path | None, read_only: bool, simulate: bool, **rest: Any) -> Any:
-        from console.engine.target import Target
-
-        device = {key: rest.pop(key) for key in ("port", "profile", "address", "protocol", "line", "options")}
-        target = Target(
-            bench=_single_device(bench_file, **device)
-            if any(device.values())
-            else required_bench(bench_file),
-            read_only=bool(read_only or _outer("read_only")),
-            simulate=bool(simulate or _outer("simulate")),
+        device = {key: rest.pop(key) for key in _DEVICE_KEYS}
+        target = single_device_target(device, bench_file) or required_target(bench_file)
+        target = replace(
+            target, read_only=target.read_only or read_only, simulate=target.simulate or simulate
         )
         return command(target=target, **rest)
 
     return with_target
 
 
-def required_bench(bench_file: Path | None) -> Bench:
+def target_for(bench_file: Path | None) -> Target | None:
     from console.config.bench import load_bench
     from console.config.locate import find_bench
 
+    if bench_file == Path("demo") and not bench_file.is_file():
+        return demo_target(read_only=bool(outer("read_only")))
     path = find_bench(bench_file)
-    if path is None:
-        raise UsageError(
-            "There is no bench.toml here and no default bench. Name one with -b FILE, name one device with "
-            "--port, --profile and --address, or make one with: busbench scan URL --out bench.toml"
-        )
-    return load_bench(path)
+    return _as_asked(load_bench(path)) if path else None
+
+
+def required_target(bench_file: Path | None) -> Target:
+    if target := target_for(bench_file):
+        return target
+    raise UsageError(
+        "There is no bench.toml here and no default bench. Name one with -b FILE, name one device with "
+        "--port, --profile and --address, or make one with: busbench scan URL --out bench.toml"
+    )
+
+
+def required_bench(bench_file: Path | None) -> Bench:
+    return required_target(bench_file).bench
+
+
+def single_device_target(given: dict[str, Any], bench_file: Path | None = None) -> Target | None:
+    from console.config.bench import single_device_bench
+
+    port, profile, address, protocol, line, options = keys = [
+        given.get(key) or outer(key) for key in _DEVICE_KEYS
+    ]
+    if not any(keys):
+        return None
+    if bench_file or outer("bench_file"):
+        raise UsageError("Give either a bench with -b, or one device with --port and --profile, not both.")
+    if not port or not profile:
+        raise UsageError("To name one device, give both --port URL and --profile NAME.")
+    chosen = dict(split_assignment(option, "KEY=VALUE") for option in options or ())
+    return _as_asked(single_device_bench(port, profile, address, protocol, line, chosen))
 
 
 def split_assignment(text: str, form: str) -> tuple[str, str]:
@@ -87,20 +125,5 @@ def split_assignment(text: str, form: str) -> tuple[str, str]:
     return key.strip(), value
 
 
-def _single_device(
-    bench_file: Path | None,
-    port: str | None,
-    profile: str | None,
-    address: str | None,
-    protocol: str | None,
-    line: str | None,
-    options: tuple[str, ...],
-) -> Bench:
-    from console.config.bench import single_device_bench
-
-    if bench_file:
-        raise UsageError("Give either a bench with -b, or one device with --port and --profile, not both.")
-    if not port or not profile:
-        raise UsageError("To name one device, give both --port URL and --profile NAME.")
-    chosen = dict(split_assignment(option, "KEY=VALUE") for option in options)
-    return single_device_bench(port, profile, address, protocol, line, chosen)
+def _as_asked(bench: Bench) -> Target:
+    return Target(bench=bench, read_only=bool(outer("read_only")), simulate=bool(outer("simulate")))

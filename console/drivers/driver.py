@@ -3,11 +3,11 @@
 import asyncio
 from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Sequence
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from console.bus.channel import Channel
 from console.bus.exchange import Busy, LinkError, NoReply, Offline, Refused
-from console.config.model import Action, Device, Point
+from console.config.model import Action, Device, Point, Table
 from console.drivers.results import Caution, Outcome, Readings, Sample, Value
 from console.drivers.values import check_argument_count, parse_value
 from console.errors import UsageError
@@ -24,6 +24,8 @@ class Fetch(NamedTuple):
 
 
 class Driver(ABC):
+    has_registers: ClassVar[bool] = False  # `read_registers` works
+
     def __init__(self, device: Device, channel: Channel) -> None:
         self.device = device
         self.channel = channel
@@ -60,6 +62,11 @@ class Driver(ABC):
         """Contact may still add to `points` and `actions`."""
         return False
 
+    @property
+    def is_identified(self) -> bool:
+        """`identify` has nothing left to learn."""
+        return True
+
     async def connect(self) -> None:
         """Learn what reading needs. It changes nothing, and costs nothing once done."""
         return
@@ -82,6 +89,11 @@ class Driver(ABC):
     @abstractmethod
     async def write(self, point: Point, value: Value) -> Outcome:
         """Write a value that `parse` gave, once, and find out what came of it."""
+
+    async def read_registers(self, table: Table, address: int, quantity: int) -> Sequence[int]:
+        raise UsageError(
+            f"{self.device.name} is not a plain Modbus device, so it has no registers to explore."
+        )
 
     async def act(self, action: Action, arguments: Sequence[str]) -> Outcome:
         raise UsageError(f"{self.device.protocol} has no action '{action.name}'. Remove it from the profile.")

@@ -85,6 +85,10 @@ class Codec(ABC):
         """What is known to be dangerous about sending these bytes by hand."""
         return None
 
+    def opens_dialogue(self, request: bytes) -> bool:
+        """After this request, the device takes whatever it is sent next as data."""
+        return False
+
     def line_problem(self, line: Line) -> str | None:
         """Why the manual rules this line out, as a sentence with the remedy."""
         if self.bauds and line.baud not in self.bauds:

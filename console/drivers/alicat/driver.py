@@ -58,6 +58,10 @@ class AlicatDriver(Driver):
     def learns_points(self) -> bool:
         return not self._unit.is_known
 
+    @property
+    def is_identified(self) -> bool:
+        return self._identified
+
     async def connect(self) -> None:
         await self._unit.learn()
         if self._unit.layout is not self._fitted_to:

@@ -26,6 +26,8 @@ class Block(NamedTuple):
 
 
 class ModbusDriver(Driver):
+    has_registers = True
+
     def __init__(self, device: Device, channel: Channel) -> None:
         super().__init__(device, channel)
         self.points = {name: conversion.with_limits(point) for name, point in self.points.items()}

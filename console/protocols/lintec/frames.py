@@ -65,5 +65,9 @@ class LintecCodec(Codec):
             return f"After {body} the unit takes the next line sent to it as the {commands.WRITES[body]}."
         return None
 
+    def opens_dialogue(self, request: bytes) -> bool:
+        _, body = parse(request.upper()) or ("", "")
+        return body in commands.WRITES or body.startswith(commands.CALIBRATION_WRITE)
+
     def show_address(self, address: Address) -> str:
         return f"{address:02}"

@@ -1,0 +1,87 @@
+"""A bench for scripts. It shares the bench's engine with consoles and commands."""
+
+import asyncio
+from collections.abc import AsyncGenerator, AsyncIterator
+from contextlib import asynccontextmanager
+from os import PathLike
+from pathlib import Path
+
+from console.config.bench import load_bench
+from console.config.locate import find_bench
+
+from console.engine.change import Result
+from console.engine.connect import linked
+from console.engine.launch import find_or_start
+from console.engine.link import Link
+from console.engine.reading import Reading
+from console.engine.requests import changing, reading
+from console.engine.target import Target, demo_target
+from console.errors import BusbenchError, UsageError
+
+_MOST_UNREAD_BATCHES = 10_000
+
+
+class Bench:
+    """Get one from `open_bench`."""
+
+    def __init__(self, link: Link) -> None:
+        self._link = link
+
+    async def read(self, *selectors: str) -> list[Reading]:
+        """Fresh readings of `DEVICE` or `DEVICE.POINT`; with no selector, of every device."""
+        return await self._link.call(reading.read, list(selectors))
+
+    async def write(self, selector: str, value: object, *, yes: bool = False) -> Result:
+        """Raises unless the write was confirmed, or sent to a point that cannot show it."""
+        return _succeeded(await self._link.call(changing.write, selector, str(value), yes))
+
+    async def do(self, device: str, action: str, *arguments: object, yes: bool = False) -> Result:
+        """Run an action. Raises as `write` does."""
+        return _succeeded(await self._link.call(changing.act, device, action, list(map(str, arguments)), yes))
+
+    async def stop_all_flow(self) -> list[Result]:
+        """Shut every controller. Check each result's `outcome`."""
+        return await self._link.call(changing.stop_all_flow)
+
+    async def subscribe(
+        self, *selectors: str, interval_s: float | None = None
+    ) -> AsyncGenerator[Reading, None]:
+        """Every reading from now on, failed ones too."""
+        batches: asyncio.Queue[list[Reading] | None] = asyncio.Queue()
+
+        def take(batch: list[Reading]) -> None:
+            if batches.qsize() >= _MOST_UNREAD_BATCHES:
+                raise BusbenchError("The subscription fell minutes behind. Take its readings faster.")
+            batches.put_nowait(batch)
+
+        watching = asyncio.ensure_future(self._link.call(reading.watch, list(selectors), interval_s, take))
+        watching.add_done_callback(lambda _: batches.put_nowait(None))
+        try:
+            while batch := await batches.get():
+                for one in batch:
+                    yield one
+            watching.result()
+        finally:
+            watching.cancel()
+            await asyncio.gather(watching, return_exceptions=True)
+
+
+@asynccontextmanager
+async def open_bench(
+    path: str | PathLike[str] | None = None, *, read_only: bool = False, simulate: bool = False
+) -> AsyncIterator[Bench]:
+    """`path` is found as `-b` finds it; "demo" is the simulated demo bench."""
+    if path == "demo" and not Path(path).is_file():
+        target = demo_target(read_only=read_only)
+    elif found := find_bench(None if path is None else Path(path)):
+        target = Target(bench=load_bench(found), read_only=read_only, simulate=simulate)
+    else:
+        raise UsageError("There is no bench.toml here and no default bench. Give a path.")
+    async with linked(find_or_start(target)) as link:
+        yield Bench(link)
+
+
+def _succeeded(result: Result) -> Result:
+    if not result.succeeded:
+        raise BusbenchError(str(result))
+    return result

@@ -1,0 +1,172 @@
+"""`busbench write`, `do` and `stop-flow`."""
+
+from collections.abc import Awaitable, Callable
+from functools import partial
+
+import click
+from msgspec import to_builtins
+
+from console.cli.output import json_option, print_json, print_table, say, yes_option
+from console.cli.running import agrees, can_ask, exit_unless, run_on
+from console.cli.target import split_assignment, target_options
+from console.drivers.values import action_usage
+from console.engine.change import Result
+from console.engine.link import Link
+from console.engine.requests import changing
+from console.engine.target import Target
+from console.errors import BusbenchError, ConsentNeeded, UsageError, suggestion
+from console.text import visible
+
+_WRITE_EXAMPLES = """\b
+Examples:
+  busbench write n2.setpoint=2.5
+  busbench write hopper.al1=400.0 hopper.al2=330.0
+  busbench write argon.setpoint=0.2 argon.control=digital --yes
+
+Every value is checked before the first is sent. The first write that fails ends the command.
+"""
+_DO_EXAMPLES = """\b
+Examples:
+  busbench do n2                                  list its actions
+  busbench do exhaust tare --yes
+  busbench do n2 create_mix WELD 236 Ar=80 CO2=20
+"""
+
+
+@click.command(epilog=_WRITE_EXAMPLES)
+@click.argument("assignments", nargs=-1, required=True, metavar="DEVICE.POINT=VALUE...")
+@yes_option
+@json_option
+@target_options
+def write(target: Target, assignments: tuple[str, ...], yes: bool, as_json: bool) -> None:
+    """Write values, and confirm each."""
+    writes = [split_assignment(text, "DEVICE.POINT=VALUE") for text in assignments]
+
+    async def work(link: Link) -> bool:
+        if len(writes) > 1:
+            await _check_all(link, writes, yes)
+        for at, (selector, text) in enumerate(writes):
+            try:
+                result = await with_consent(partial(link.call, changing.write, selector, text), yes)
+            except UsageError as error:
+                raise UsageError(f"{error} The writes before it stand.") if at else error from None
+            show_result(result, as_json)
+            if not result.succeeded:
+                if rest := [selector for selector, _ in writes[at + 1 :]]:
+                    say(f"Not written: {', '.join(rest)}")
+                return False
+            await _offer_update(link, target, result, yes)
+        return True
+
+    exit_unless(run_on(target, work))
+
+
+@click.command(epilog=_DO_EXAMPLES, context_settings={"ignore_unknown_options": True})
+@click.argument("device")
+@click.argument("action", required=False)
+@click.argument("arguments", nargs=-1, metavar="[ARG]...")
+@yes_option
+@json_option
+@target_options
+def do(
+    target: Target, device: str, action: str | None, arguments: tuple[str, ...], yes: bool, as_json: bool
+) -> None:
+    """Run one of a device's actions."""
+    if option := next((one for one in (action, *arguments) if one and one.startswith("--")), None):
+        raise UsageError(f"There is no option {option[:40]}. See: busbench do --help")
+    devices = {name.casefold(): one for name, one in target.bench.devices.items()}
+    if device.casefold() not in devices and len(devices) == 1 and target.bench.path is None:
+        device, action, arguments = next(iter(devices)), device, (action, *arguments) if action else ()
+    if action is None:
+        if (found := devices.get(device.casefold())) is None:
+            raise UsageError(
+                f"There is no device '{device[:60]}'. {suggestion(device, target.bench.devices)}"
+            )
+        offered = (
+            one
+            for one in found.profile.actions.values()
+            if found.protocol in (one.protocols or [found.protocol])
+        )
+        print_table(None, ([action_usage(one), one.help] for one in offered))
+        return
+
+    async def work(link: Link) -> bool:
+        result = await with_consent(partial(link.call, changing.act, device, action, list(arguments)), yes)
+        show_result(result, as_json)
+        await _offer_update(link, target, result, yes)
+        return result.succeeded
+
+    exit_unless(run_on(target, work))
+
+
+@click.command("stop-flow")
+@yes_option
+@json_option
+@target_options
+def stop_flow(target: Target, yes: bool, as_json: bool) -> None:
+    """Shut every controller on the bench. It never asks."""
+    results = run_on(target, lambda link: link.call(changing.stop_all_flow)) or []
+    for result in results:
+        show_result(result, as_json)
+    if not results:
+        say("The bench has no controllers.")
+    exit_unless(all(result.outcome == "confirmed" for result in results))
+
+
+async def with_consent(attempt: Callable[[bool], Awaitable[Result]], yes: bool) -> Result:
+    try:
+        result = await attempt(yes)
+    except ConsentNeeded as needed:
+        if not can_ask():
+            raise _refusal(str(needed)) from None
+        say(str(needed))
+        if not await agrees("Go ahead?"):
+            raise UsageError("Nothing was sent.") from None
+        return await attempt(True)
+    for caution in result.cautions:
+        say(f"warning: {caution.text}")
+    return result
+
+
+def show_result(result: Result, as_json: bool) -> None:
+    if as_json:
+        keys = ("device", "what", "old", "new", "now", "outcome", "detail")
+        print_json({key: to_builtins(getattr(result, key)) for key in keys})
+    elif result.succeeded:
+        click.echo(visible(str(result)))
+    if not result.succeeded:
+        say(str(result))
+
+
+def _refusal(what_would_happen: str) -> UsageError:
+    return UsageError(f"{what_would_happen}\nNothing was sent. To go ahead, add --yes.")
+
+
+async def _check_all(link: Link, writes: list[tuple[str, str]], yes: bool) -> None:
+    for selector, text in writes:
+        await link.call(changing.check_write, selector, text)
+    for selector, text in writes:
+        try:
+            plan = await link.call(changing.plan_write, selector, text)
+        except UsageError:
+            raise
+        except BusbenchError as error:
+            raise BusbenchError(f"{selector}: {error}. Nothing was written.") from None
+        if plan.needs_consent and not yes and not can_ask():
+            raise _refusal("\n".join(caution.text for caution in plan.cautions))
+
+
+async def _offer_update(link: Link, target: Target, result: Result, yes: bool) -> None:
+    if not result.bench_update:
+        return
+    keys = " and ".join(f'{key} = "{value}"' for key, value in result.bench_update.items())
+    say(f"{result.device} now has {keys}.")
+    if target.bench.path is None or target.simulate:
+        return
+    if yes or not can_ask() or not await agrees(f"Put that in {target.bench.path}?"):
+        say(f"Put that in {target.bench.path}, or the device will not be found next time.")
+        return
+    from console.config.editing import Edit
+    from console.engine.requests.editing import edit_bench
+
+    await link.call(edit_bench, [Edit("devices", result.device, dict(result.bench_update))], True)

@@ -1,0 +1,78 @@
+"""The commands that open the screen."""
+
+import sys
+from pathlib import Path
+
+import click
+
+from console.cli.target import outer, single_device_target, target_for
+from console.config.model import Bench
+from console.engine.launch import find_or_start
+from console.engine.target import Target, demo_target
+from console.errors import UsageError
+from console.tui.looks import Looks, looks_for
+
+
+def _look_options(command: click.decorators.FC) -> click.decorators.FC:
+    for option in (
+        click.option("--slow-link", is_flag=True, help="Paint less often."),
+        click.option("--ascii", "ascii_only", is_flag=True, help="Draw with ASCII characters only."),
+        click.option("--light", is_flag=True, help="Colours for a light background."),
+    ):
+        command = option(command)
+    return command
+
+
+def open_bench_console() -> None:
+    target = single_device_target({}) or target_for(outer("bench_file"))
+    unsaved = Target(
+        bench=Bench(path=str(Path("bench.toml").absolute())),
+        read_only=outer("read_only"),
+        simulate=outer("simulate"),
+    )
+    _open(target or unsaved, outer("record"), _looks())
+
+
+@click.command()
+@click.option("--record", type=click.Path(path_type=Path), metavar="FILE", help="Record to a .csv or .jsonl.")
+@click.option("--read-only", is_flag=True, help="Refuse every write.")
+@_look_options
+def demo(record: Path | None, read_only: bool, **looks: bool) -> None:
+    """Open the console on a simulated bench. Other commands reach it with -b demo."""
+    _open(demo_target(read_only=read_only or outer("read_only")), record or outer("record"), _looks(**looks))
+
+
+@click.command("open")
+@click.argument("file", type=click.Path(path_type=Path))
+@_look_options
+def open_file(file: Path, **looks: bool) -> None:
+    """Look at a capture in the inspector, or at a recording as trends. It needs no port."""
+    from console.tui.viewer import ViewerApp, load_for_viewing
+
+    content = load_for_viewing(file)
+    _require_terminal()
+    ViewerApp(content, _looks(**looks)).run()
+
+
+def _looks(**given: bool) -> Looks:
+    return looks_for(*(given.get(name) or outer(name) for name in ("slow_link", "ascii_only", "light")))
+
+
+def _require_terminal() -> None:
+    if not (sys.stdin.isatty() and sys.stdout.isatty()):
+        raise UsageError(
+            "The console needs a terminal. Over SSH use `ssh -t`; in a script, see: busbench --help"
+        )
+
+
+def _open(target: Target, record: Path | None, looks: Looks) -> None:
+    if record:
+        from console.engine.recording_path import check_recording_path
+
+        check_recording_path(record)
+    _require_terminal()
+    contact = find_or_start(target)
+    from console.tui.app import run_console
+
+    if farewell := run_console(contact, looks, record.absolute() if record else None):
+        click.echo(farewell, err=True)

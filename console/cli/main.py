@@ -1,0 +1,121 @@
+"""The `busbench` command. Each subcommand is imported only when it runs."""
+
+import os
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import click
+
+from console.errors import BusbenchError
+from console.version import __version__
+
+# Command -> its module, in the order of the help.
+_COMMANDS = {
+    "demo": "console",
+    "read": "read",
+    "write": "change",
+    "do": "change",
+    "stop-flow": "change",
+    "log": "log",
+    "scan": "scan",
+    "doctor": "doctor",
+    "decode": "decode",
+    "sniff": "sniff",
+    "commtest": "commtest",
+    "send": "send",
+    "registers": "registers",
+    "open": "console",
+    "save": "settings",
+    "diff": "settings",
+    "apply": "settings",
+    "worksheet": "worksheet",
+    "report": "report",
+    "journal": "report",
+    "sim": "sim",
+    "ports": "ports",
+    "profiles": "profiles",
+    "status": "engines",
+    "stop": "engines",
+}
+_EXAMPLES = """\b
+Examples:
+  busbench demo                                  try it on a simulated bench
+  busbench scan /dev/ttyUSB0 --out bench.toml    find what is on a bus
+  busbench                                       the console, on bench.toml
+  busbench read hopper.display --json
+  busbench write n2.setpoint=2.5
+  busbench read --port /dev/ttyUSB0 --profile alicat-mfc --address A
+  busbench decode 02 30 32 30 30 03 03
+
+Exit 0: done. 1: a device or bus failed. 2: wrong usage, a bad file or a refused value.
+"""
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            from console.errors import suggestion
+
+            ctx.fail(f"There is no command '{cmd_name[:40]}'. {suggestion(cmd_name, _COMMANDS)}")
+        members = vars(import_module(f"console.cli.{_COMMANDS[cmd_name]}")).values()
+        return next(one for one in members if isinstance(one, click.Command) and one.name == cmd_name)
+
+
+@click.group(
+    cls=_Commands,
+    invoke_without_command=True,
+    epilog=_EXAMPLES,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.option(
+    "-b", "--bench", "bench_file", type=click.Path(path_type=Path), metavar="FILE", help="The bench."
+)
+@click.option("--record", type=click.Path(path_type=Path), metavar="FILE", help="Record to a .csv or .jsonl.")
+@click.option("--read-only", is_flag=True, help="Refuse every write.")
+@click.option("--simulate", is_flag=True, help="Use simulated devices in place of the ports.")
+@click.option("--slow-link", is_flag=True, help="Paint less often.")
+@click.option("--ascii", "ascii_only", is_flag=True, help="Draw with ASCII characters only.")
+@click.option("--light", is_flag=True, help="Colours for a light background.")
+@click.option("--port", metavar="URL", help="In place of a bench: the port of one device.")
+@click.option("--profile", metavar="NAME", help="With --port: its profile.")
+@click.option("--address", metavar="A", help="With --port: its address.")
+@click.option("--protocol", metavar="P", help="With --port: its protocol.")
+@click.option("--line", metavar="L", help="With --port: its line, such as '9600 8N2'.")
+@click.version_option(__version__, prog_name="busbench", message="%(prog)s %(version)s")
+@click.pass_context
+def busbench(context: click.Context, **_: object) -> None:
+    """Commission RS-485 and serial instruments. With no command, open the console."""
+    if context.invoked_subcommand is None:
+        from console.cli.console import open_bench_console
+
+        open_bench_console()
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="backslashreplace")  # a Japanese label must not crash an ASCII terminal
+    if any("\udc80" <= one <= "\udcff" for one in "".join(sys.argv)):
+        _fail("An argument is not valid UTF-8. Set the terminal to UTF-8, or rename the file.", 2)
+    try:
+        busbench(prog_name="busbench")
+    except BusbenchError as error:
+        _fail(str(error), error.exit_code)
+    except OSError as error:  # such as a full disk behind stdout
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _fail(f"{error.filename or 'Input or output'}: {error.strerror}.", 1)
+
+
+def _fail(message: str, code: int) -> None:
+    from console.cli.output import say
+
+    say(f"busbench: {message}")
+    sys.exit(code)
+
+
+if __name__ == "__main__":
+    main()

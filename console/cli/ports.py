@@ -1,0 +1,22 @@
+"""`busbench ports`."""
+
+import click
+from msgspec import to_builtins
+
+from console.bus.adapters import list_adapters
+from console.cli.output import json_option, print_json, print_table, say
+
+
+@click.command()
+@json_option
+def ports(as_json: bool) -> None:
+    """List this machine's serial ports."""
+    adapters = list_adapters()
+    if as_json:
+        for adapter in adapters:
+            print_json(to_builtins(adapter))
+    elif adapters:
+        rows = ([one.path, one.description, one.usb_id, one.stable_path] for one in adapters)
+        print_table(["port", "description", "USB id", "stable name"], rows)
+    else:
+        say("This machine has no serial ports. Plug in an adapter, or try: busbench demo")

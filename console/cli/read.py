@@ -1,0 +1,48 @@
+"""`busbench read`."""
+
+import click
+
+from console.cli.output import json_option, print_json, print_table, say
+from console.cli.running import exit_unless, run_on
+from console.cli.target import target_options
+from console.engine.reading import Reading
+from console.engine.requests import reading as requests
+from console.engine.target import Target
+
+_EXAMPLES = """\b
+Examples:
+  busbench read                       every device
+  busbench read hopper n2.mass_flow   one device, and one point of another
+  busbench read argon --all --json    with its settings, as JSON Lines
+"""
+
+
+@click.command(epilog=_EXAMPLES)
+@click.argument("selectors", nargs=-1, metavar="[DEVICE[.POINT]]...")
+@click.option(
+    "--all", "settings", is_flag=True, help="Also the points that are not polled, such as settings."
+)
+@json_option
+@target_options
+def read(target: Target, selectors: tuple[str, ...], settings: bool, as_json: bool) -> None:
+    """Read devices once."""
+    readings = run_on(target, lambda link: link.call(requests.read, list(selectors), settings)) or []
+    if as_json:
+        for reading in readings:
+            print_json(reading.as_json())
+    else:
+        print_table(None, map(reading_cells, readings))
+    failures = {f"{one.device}: {one.detail}": None for one in readings if one.value is None}
+    for failure in failures:
+        say(failure)
+    exit_unless(not failures)
+
+
+def reading_cells(reading: Reading) -> list[str]:
+    if reading.value is None:
+        return [reading.selector, "-", reading.quality]
+    return [
+        reading.selector,
+        reading.shown,
+        "" if reading.quality == "good" else f"suspect: {reading.detail}",
+    ]

@@ -1,0 +1,37 @@
+"""`busbench registers`."""
+
+import click
+
+from console.cli.output import json_option, print_json, print_table
+from console.cli.running import exit_unless, run_on
+from console.cli.target import target_options
+from console.config.model import Table
+from console.drivers.modbus.views import register_number, views
+from console.engine.requests.reading import read_registers
+from console.engine.target import Target
+
+
+@click.command()
+@click.argument("device")
+@click.argument("start", type=click.IntRange(0, 65535), default=0)
+@click.argument("count", type=click.IntRange(1, 125), default=10)
+@click.option("--table", type=click.Choice(["holding", "input", "coil", "discrete"]), default="holding")
+@json_option
+@target_options
+def registers(target: Target, device: str, start: int, count: int, table: Table, as_json: bool) -> None:
+    """Show a Modbus device's registers in every interpretation.
+
+    START is the address on the wire, from 0.
+    """
+    words = run_on(target, lambda link: link.call(read_registers, device, table, start, count)) or []
+    rows = [
+        {"address": start + at, "register": register_number(table, start + at), **views(table, words[at:])}
+        for at in range(len(words))
+    ]
+    if as_json:
+        for row in rows:
+            print_json(row)
+    else:
+        headers = list({key: None for row in rows for key in row})
+        print_table(headers, ([str(row.get(key, "")) for key in headers] for row in rows))
+    exit_unless(any(isinstance(word, int) for word in words))

@@ -1,0 +1,83 @@
+"""`busbench send`."""
+
+from functools import partial
+from pathlib import Path
+from typing import Literal
+
+import click
+
+from console.cli.change import show_result, with_consent
+from console.cli.output import json_option, yes_option
+from console.cli.running import exit_unless, run_on
+from console.cli.target import bench_option, outer, required_target
+from console.config.bench import check_url
+from console.config.model import Bench, Port
+from console.engine.link import Link
+from console.engine.requests import raw
+from console.engine.target import Target
+from console.protocols.line import parse_line
+from console.protocols.registry import PROTOCOLS
+from console.text import visible
+
+_EXAMPLES = """\b
+Examples:
+  busbench send rack --protocol henix --text 0200 --yes
+  busbench send /dev/ttyUSB0 --protocol modbus-rtu --line '9600 8N1' 01 03 00 00 00 02 --yes
+"""
+
+
+@click.command(epilog=_EXAMPLES)
+@click.argument("port", metavar="PORT_OR_URL")
+@click.argument("content", nargs=-1, required=True, metavar="HEX...")
+@click.option("--protocol", required=True, type=click.Choice(PROTOCOLS, case_sensitive=False), metavar="P")
+@click.option("--text", is_flag=True, help="The content is text, not hex.")
+@click.option(
+    "--framing",
+    type=click.Choice(["add", "wrong", "none"]),
+    default="add",
+    help="Add the delimiters and checksum, add a wrong checksum, or send the bytes as they are.",
+)
+@click.option("--line", metavar="L", help="For a port that is not in the bench.")
+@yes_option
+@json_option
+@bench_option
+def send(
+    bench_file: Path | None,
+    port: str,
+    content: tuple[str, ...],
+    protocol: str,
+    text: bool,
+    framing: Literal["add", "wrong", "none"],
+    line: str | None,
+    yes: bool,
+    as_json: bool,
+) -> None:
+    """Send raw bytes, and explain the reply."""
+    from console.diagnose.compose import compose
+    from console.diagnose.explain import explain
+
+    data = compose(" ".join(content), protocol, form="text" if text else "hex", framing=framing)
+    target, name = _target_for(bench_file, port, line)
+
+    async def work(link: Link) -> bool:
+        result = await with_consent(partial(link.call, raw.send_raw, name, protocol, data), yes)
+        show_result(result, as_json)
+        if result.now and not as_json:
+            click.echo(visible(explain(bytes.fromhex(result.now), protocol, request=data).summary))
+        return result.succeeded
+
+    exit_unless(run_on(target, work))
+
+
+def _target_for(bench_file: Path | None, port: str, line: str | None) -> tuple[Target, str]:
+    """A url that the bench knows goes through the bench, so that its `read_only` holds."""
+    from console.config.locate import find_bench
+    from console.engine.engine import same_port
+
+    if "/" not in port or bench_file or find_bench(None):
+        target = required_target(bench_file)
+        known = (name for name, one in target.bench.ports.items() if same_port(one.url, port))
+        if name := next(known, None if "/" in port else port):
+            return target, name
+    alone = Port(name=Path(port).name, url=check_url(port), line=parse_line(line) if line else None)
+    return Target(bench=Bench(ports={alone.name: alone}), read_only=bool(outer("read_only"))), alone.name

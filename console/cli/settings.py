@@ -1,0 +1,90 @@
+"""`busbench save`, `diff` and `apply`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+from msgspec import to_builtins
+
+from console.cli.change import show_result
+from console.cli.output import json_option, print_json, print_table, say, yes_option
+from console.cli.running import agrees, can_ask, exit_unless, run_on
+from console.cli.target import target_options
+from console.engine.comparison import Difference
+from console.engine.link import Link
+from console.engine.requests import settings
+from console.engine.target import Target
+from console.errors import UsageError
+
+
+@click.command()
+@click.argument("device")
+@click.option("--out", required=True, type=click.Path(path_type=Path), metavar="FILE", help="A .toml file.")
+@target_options
+def save(target: Target, device: str, out: Path) -> None:
+    """Save a device's settings as a profile."""
+    count = run_on(target, lambda link: link.call(settings.save, device, str(out.absolute())))
+    say(f"Saved {count} settings of {device} to {out}.")
+
+
+@click.command()
+@click.argument("device")
+@click.argument("file")
+@json_option
+@target_options
+def diff(target: Target, device: str, file: str, as_json: bool) -> None:
+    """Show where a device differs from a saved profile."""
+    found = run_on(target, lambda link: link.call(settings.diff, device, _reference(file))) or []
+    _show(found, as_json)
+    differing = [one for one in found if one.fate != "never"]
+    if not differing:
+        say(f"{device} matches {file}.")
+    exit_unless(not differing)
+
+
+@click.command()
+@click.argument("device")
+@click.argument("file")
+@yes_option
+@json_option
+@target_options
+def apply(target: Target, device: str, file: str, yes: bool, as_json: bool) -> None:
+    """Write what differs from a saved profile, after saving the former settings.
+
+    It never copies an address or a line setting, and never starts a flow or opens a valve.
+    """
+
+    async def work(link: Link) -> bool:
+        plan = await link.call(settings.plan_apply, device, _reference(file))
+        if not as_json:
+            _show(plan, as_json)
+        if not (count := sum(one.fate == "write" for one in plan)):
+            say("There is nothing to write.")
+            return all(one.fate == "never" for one in plan)
+        if not yes and not can_ask():
+            raise UsageError("Nothing was written. To go ahead, add --yes.")
+        if not yes and not await agrees(f"Write {count} to {device}?"):
+            raise UsageError("Nothing was written.")
+        applied = await link.call(settings.apply, device, _reference(file), plan)
+        say(f"The former settings are in {applied.backup}")
+        for result in applied.written:
+            show_result(result, as_json)
+        for one in applied.unwritten:
+            say(f"{device} {one.name}: {one.note if one.fate == 'write' else f'not written: {one.note}'}")
+        return applied.is_complete
+
+    exit_unless(run_on(target, work))
+
+
+def _reference(file: str) -> str:
+    """The engine may run in another folder. A bare name is looked up like any profile's."""
+    return str(Path(file).absolute()) if Path(file).exists() or "/" in file or "." in file else file
+
+
+def _show(found: Sequence[Difference], as_json: bool) -> None:
+    if as_json:
+        for one in found:
+            print_json(to_builtins(one))
+    elif found:
+        rows = ([one.name, one.in_device or "-", one.in_file, one.note] for one in found)
+        print_table(["setting", "device", "file", ""], rows)

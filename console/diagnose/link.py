@@ -1,0 +1,36 @@
+"""What a running port's counters say about its wiring and its other users."""
+
+from math import ceil
+from time import monotonic
+
+from console.bus.session import Session
+
+_RECENT_S = 10.0
+_STRAYS_TO_MENTION = 5
+
+
+def link_notices(session: Session) -> list[str]:
+    """Lasting until the counters are cleared, or for what comes and goes, while it lasts."""
+    traffic, now = session.traffic, monotonic()
+    counts = traffic.health.counts
+    notices = []
+    if session.echoes:
+        notices.append("The adapter echoes each request. The echo is removed and does no harm.")
+    if traffic.has_other_master:
+        notices.append("Another master talks on this wire. Stop it, or set the port's mode to sniff.")
+    if now - traffic.babble_at < _RECENT_S:
+        notices.append("Junk arrives while nothing is asked: a device babbles, or runs at another baud rate.")
+    elif counts.stray_bytes >= _STRAYS_TO_MENTION:
+        notices.append("Stray bytes surround the frames: the idle line floats. Fit bias resistors.")
+    if now - traffic.junk_at < _RECENT_S and counts.corrupt > counts.good:
+        notices.append("Most replies are garbled: A and B swapped, or a wrong line setting. Run the doctor.")
+    for peer in traffic.peers:
+        own = peer.health.counts
+        if own.late:
+            enough_s = ceil(15 * max(peer.latest_seen_s, peer.timeout_s)) / 10
+            notices.append(f"{peer.name} answers after its timeout. Give it timeout = {enough_s:g}.")
+        if own.duplicates:
+            notices.append(f"{peer.name} has sent a reply twice: two devices may share its address.")
+        if own.wrong_address:
+            notices.append(f"Replies meant for {peer.name} have come from another address.")
+    return notices

@@ -1,0 +1,33 @@
+"""What happened on a bench, and when."""
+
+from collections import deque
+from time import time
+from typing import Literal
+
+from msgspec import Struct
+
+KEPT_EVENTS = 5000
+EventKind = Literal["alarm", "cleared", "write", "lost", "back", "note"]
+
+
+class Event(Struct, frozen=True):
+    sequence: int
+    time: float
+    kind: EventKind
+    source: str  # a device or a port; empty for the engine
+    text: str
+
+
+class EventLog:
+    def __init__(self) -> None:
+        self._events: deque[Event] = deque(maxlen=KEPT_EVENTS)
+        self.last_sequence = 0
+
+    def add(self, kind: EventKind, source: str, text: str) -> None:
+        self.last_sequence += 1
+        self._events.append(Event(self.last_sequence, time(), kind, source, text))
+
+    def after(self, sequence: int) -> list[Event]:
+        if sequence >= self.last_sequence:
+            return []
+        return [event for event in self._events if event.sequence > sequence]

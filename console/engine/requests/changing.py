@@ -1,0 +1,105 @@
+"""Writes, actions, and stopping all flow."""
+
+import asyncio
+from functools import partial
+
+from console.bus.turns import Priority, priority
+from console.drivers.values import describe_range
+from console.engine import change
+from console.engine.caller import Caller
+from console.engine.change import Plan, Result, Step
+from console.engine.rpc import request
+from console.engine.selection import split_selector
+from console.engine.station import Station
+from console.errors import UsageError
+
+
+@request
+async def look_before_write(caller: Caller, selector: str) -> Plan:
+    """What a prompt shows before anything is typed."""
+    station, name = _point_of(caller, selector)
+    change.check_may_change(caller, station)
+    async with station.driver.channel.commands:
+        await station.driver.identify()
+        point = await station.find_point(name)
+        old = await change.present_value(station, point)
+    return Plan(device=station.name, what=point.name, old=str(old or ""), range=describe_range(point))
+
+
+@request
+async def check_write(caller: Caller, selector: str, text: str) -> None:
+    """Refuses what can be refused without the device."""
+    station, name = _point_of(caller, selector)
+    await change.check_write(caller, station, name, text)
+
+
+@request
+async def plan_write(caller: Caller, selector: str, text: str) -> Plan:
+    station, name = _point_of(caller, selector)
+    async with station.driver.channel.commands:
+        return (await change.plan_write(caller, station, name, text)).plan
+
+
+@request
+async def write(caller: Caller, selector: str, text: str, consent: bool) -> Result:
+    station, name = _point_of(caller, selector)
+    planning = partial(change.plan_write, caller, station, name, text)
+    asked = Plan(device=station.name, what=name, new=text)
+    return await caller.engine.see_through(change.carry_out(caller.engine, station, planning, asked, consent))
+
+
+@request
+async def plan_action(caller: Caller, device: str, action: str, arguments: list[str]) -> Plan:
+    station = caller.engine.station(device)
+    async with station.driver.channel.commands:
+        return (await change.plan_action(caller, station, action, arguments)).plan
+
+
+@request
+async def act(caller: Caller, device: str, action: str, arguments: list[str], consent: bool) -> Result:
+    station = caller.engine.station(device)
+    planning = partial(change.plan_action, caller, station, action, arguments)
+    asked = Plan(device=station.name, what=action, new=" ".join(arguments))
+    return await caller.engine.see_through(change.carry_out(caller.engine, station, planning, asked, consent))
+
+
+@request
+async def stop_all_flow(caller: Caller) -> list[Result]:
+    """One result for each controller."""
+    caller.require_writable()
+    engine = caller.engine
+    engine.stops += 1
+
+    async def stop_all() -> list[Result]:
+        priority.set(Priority.STOP)
+        stations = [engine.stations[name] for name in engine.bench.devices if name in engine.stations]
+        return await asyncio.gather(*(_stop(caller, one) for one in stations if one.driver.can_stop))
+
+    return await engine.see_through(stop_all())
+
+
+async def _stop(caller: Caller, station: Station) -> Result:
+    engine, driver = caller.engine, station.driver
+    await engine.port_of(station).evict()
+    shown = station.board.latest(station.device.profile.main)
+    old = shown.shown if shown and shown.is_fresh and shown.value is not None else ""
+    plan = Plan(device=station.name, what="stop flow", old=old, new="shut")
+    try:
+        change.check_may_change(caller, station)
+    except UsageError as error:
+        return Result(device=station.name, what=plan.what, outcome="failed", detail=str(error))
+    overlapped = driver.channel.commands.is_taken
+    result = await change.run_step(engine, station, Step(plan, driver.stop), None)
+    if overlapped:  # a write that had already begun may have ended after the stop
+        async with driver.channel.commands:
+            result = await change.run_step(engine, station, Step(plan, driver.stop), None)
+    return result
+
+
+def _point_of(caller: Caller, selector: str) -> tuple[Station, str]:
+    station, name = split_selector(caller.engine, selector)
+    if not name:
+        raise UsageError(
+            f"'{selector[:60]}' names no point. Give DEVICE.POINT, as in {station.name}.setpoint."
+        )
+    return station, name

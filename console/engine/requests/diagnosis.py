@@ -1,0 +1,90 @@
+"""Scanning, the doctor, the comm test and sniffing. Each takes its port from the polls while it runs."""
+
+import asyncio
+from collections.abc import Callable
+from time import monotonic
+
+from msgspec import Struct
+
+from console.diagnose.commtest import CommTest, CommTestState
+from console.diagnose.doctor.doctor import examine
+from console.diagnose.doctor.model import Diagnosis
+from console.diagnose.scan import scanner
+from console.diagnose.scan.model import Finding, Progress, ScanPlan
+from console.diagnose.sniffer import Seen
+from console.engine.caller import Caller
+from console.engine.rpc import request
+from console.errors import UsageError
+from console.protocols.line import Line
+from console.protocols.registry import codec_for
+
+_TELL_EVERY_S = 0.2
+
+
+class ScanNews(Struct):
+    finding: Finding | None = None
+    progress: Progress | None = None
+
+
+@request
+async def scan(caller: Caller, where: str, plan: ScanPlan, on_news: Callable[[ScanNews], None]) -> list[str]:
+    told_at = 0.0
+
+    def tell_progress(progress: Progress) -> None:
+        nonlocal told_at
+        if monotonic() - told_at > _TELL_EVERY_S:
+            told_at = monotonic()
+            on_news(ScanNews(progress=progress))
+
+    async with caller.engine.borrow(where, None, "a scan") as port:
+        if port.sniffer:
+            raise UsageError(f"The port {port.port.name} only listens. Set its mode to poll to scan it.")
+        return await scanner.scan(port.session, plan, lambda found: on_news(ScanNews(found)), tell_progress)
+
+
+@request
+async def doctor(caller: Caller, device: str, on_news: Callable[[str], None]) -> Diagnosis:
+    station = caller.engine.station(device)
+    with caller.engine.port_of(station).taken_by("the doctor"):
+        async with station.driver.channel.commands:
+            return await examine(station.driver, on_news)
+
+
+@request
+async def comm_test(
+    caller: Caller,
+    where: str,
+    line: Line | None,
+    protocol: str,
+    address: str,
+    bcc: bool,
+    on_news: Callable[[CommTestState], None],
+) -> None:
+    """Runs until it is cancelled."""
+    test = CommTest(protocol, codec_for(protocol).parse_address(address), {"bcc": bcc})
+
+    def tap(data: bytes) -> None:
+        test.feed(data, monotonic())
+
+    async with caller.engine.borrow(where, line, "the comm test") as port:
+        with port.sniffing():
+            port.session.taps.append(tap)
+            try:
+                while True:
+                    await port.session.ready()
+                    test.tick(monotonic())
+                    on_news(test.state())
+                    await asyncio.sleep(_TELL_EVERY_S)
+            finally:
+                port.session.taps.remove(tap)
+
+
+@request
+async def sniff(caller: Caller, where: str, line: Line | None, on_news: Callable[[list[Seen]], None]) -> None:
+    """Runs until it is cancelled."""
+    async with caller.engine.borrow(where, line, "sniffing") as port:
+        with port.sniffing() as sniffer:
+            while True:
+                await port.session.ready()
+                on_news(sniffer.seen())
+                await asyncio.sleep(_TELL_EVERY_S)

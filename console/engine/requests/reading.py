@@ -1,0 +1,100 @@
+"""Fresh readings, once or as they come."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from time import time
+
+from console.bus.exchange import Absent, NoReply, Refused
+from console.config.model import Table
+from console.drivers.results import Sample
+from console.engine.caller import Caller
+from console.engine.change import check_may_send
+from console.engine.reading import Reading
+from console.engine.rpc import request
+from console.engine.selection import Selected, select
+from console.engine.subscription import subscribed
+from console.errors import UsageError
+
+_BATCH_S = 0.05
+_LONGEST_OVERHEARING_S = 3.0
+MOST_REGISTERS = 125
+
+
+@request
+async def read(caller: Caller, selectors: list[str], settings: bool = False) -> list[Reading]:
+    """`settings`: a whole device includes the points that are not polled."""
+    selection = await select(caller.engine, selectors)
+    for selected in selection:
+        caller.engine.port_of(selected.station).require_free()
+    groups = await asyncio.gather(*(_read(caller, selected, settings) for selected in selection))
+    return [reading for group in groups for reading in group]
+
+
+@request
+async def watch(
+    caller: Caller, selectors: list[str], interval_s: float | None, on_news: Callable[[list[Reading]], None]
+) -> None:
+    """Runs until it is cancelled."""
+    batch: list[Reading] = []
+    with subscribed(caller.engine, await select(caller.engine, selectors), interval_s, batch.append):
+        while True:
+            await asyncio.sleep(_BATCH_S)
+            if batch:
+                on_news(batch.copy())
+                batch.clear()
+
+
+@request
+async def read_registers(
+    caller: Caller, device: str, table: Table, start: int, count: int
+) -> list[int | str]:
+    """For each address, its content or why the device refuses it."""
+    station = caller.engine.station(device)
+    check_may_send(caller, station)
+    if not (1 <= count <= MOST_REGISTERS and 0 <= start <= 65536 - count):
+        raise UsageError(f"Ask for 1 to {MOST_REGISTERS} registers, at addresses from 0 to 65535.")
+
+    async def fetch(first: int, quantity: int) -> list[int | str]:
+        try:
+            return [int(word) for word in await station.driver.read_registers(table, first, quantity)]
+        except Refused as refusal:
+            if quantity == 1 or refusal.code not in (2, 3):
+                return [str(refusal)] * quantity
+        return [word for at in range(first, first + quantity) for word in await fetch(at, 1)]
+
+    return await fetch(start, count)
+
+
+async def _read(caller: Caller, selected: Selected, settings: bool) -> list[Reading]:
+    station, names = selected.station, partial(selected.names, settings=settings)
+    if caller.engine.port_of(station).sniffer:
+        return await _overhear(selected)
+    async with station.driver.channel.commands:
+        results = await station.read(names)
+    if any(isinstance(result, Sample) for result in results.values()):
+        if station.state.condition != "online" and (poller := caller.engine.pollers.get(station.name)):
+            poller.wake()
+        results = {
+            name: result
+            for name, result in results.items()
+            if name in selected.points or not isinstance(result, Absent)
+        }
+    now = time()
+    return [station.reading(name, results[name], now) for name in names() if name in results]
+
+
+async def _overhear(selected: Selected) -> list[Reading]:
+    station = selected.station
+
+    def fresh() -> dict[str, Reading]:
+        latest = (station.board.latest(name) for name in selected.names())
+        return {reading.point: reading for reading in latest if reading and reading.is_fresh}
+
+    with suppress(TimeoutError):
+        async with asyncio.timeout(_LONGEST_OVERHEARING_S):
+            while len(fresh()) < len(selected.names()):
+                await asyncio.sleep(_BATCH_S)
+    heard, unheard = fresh(), NoReply("the port only listens, and the other master has not asked for it")
+    return [heard.get(name) or station.reading(name, unheard, time()) for name in selected.names()]

@@ -1,0 +1,129 @@
+"""What a console samples, and the figures behind it."""
+
+import asyncio
+
+from msgspec import Struct
+
+from console.bus.health import HealthReport, VerdictCounts
+from console.diagnose.link import link_notices
+from console.engine.caller import Caller
+from console.engine.engine import Engine
+from console.engine.history import Trend
+from console.engine.poller import Demand
+from console.engine.rpc import request
+from console.engine.running_port import RunningPort
+from console.engine.state import Cursor, PortState, RecordingState, Snapshot
+
+_FRAMES_AT_ONCE = 2000  # about a millisecond of the bus's time
+
+
+class Healths(Struct):
+    ports: dict[str, HealthReport]
+    devices: dict[str, HealthReport]
+
+
+class Status(Struct):
+    online: int
+    devices: int
+    read_only: bool
+    recordings: list[RecordingState]
+
+
+@request
+async def keep_polling(caller: Caller) -> None:
+    """Runs until it is cancelled."""
+    with caller.engine.polling(Demand()):
+        await asyncio.Event().wait()
+
+
+@request
+async def sample(caller: Caller, seen: Cursor) -> Snapshot:
+    engine, since = caller.engine, seen.change
+    stations = engine.stations.values()
+    slots = [
+        slot
+        for one in stations
+        if one.board.change > since or one.born > since
+        for slot in one.board.slots.values()
+        if slot.change > since or one.born > since
+    ]
+    frames = engine.frames.after(seen.frame, _FRAMES_AT_ONCE)
+    last_frame = frames[-1].sequence if frames else seen.frame
+    recordings = recording_states(engine)
+    troubles = [*engine.faults, engine.journal.problem, *(one.problem for one in recordings)]
+    return Snapshot(
+        cursor=Cursor(engine.next_change(), last_frame, engine.events.last_sequence),
+        bench=engine.bench if engine.bench_change > since else None,
+        shapes={one.name: one.shape for one in stations if one.shape_change > since},
+        states={one.name: one.state for one in stations if one.state_change > since},
+        readings=[slot.reading for slot in slots],
+        last_good=[slot.last_good for slot in slots if slot.last_good and slot.reading.value is None],
+        renewed=[one.name for one in stations if one.born > since],
+        ports={name: _port_state(engine, port) for name, port in engine.ports.items()},
+        frames=frames,
+        has_more_frames=last_frame < engine.frames.last_sequence,
+        events=engine.events.after(seen.event),
+        recording=next(iter(recordings), None),
+        alarms=[trouble for trouble in troubles if trouble],
+        read_only=caller.read_only,
+    )
+
+
+@request
+async def trends(caller: Caller, selectors: list[str], start: float, end: float, columns: int) -> list[Trend]:
+    def trend(selector: str) -> Trend:
+        device, _, point = selector.partition(".")
+        station = caller.engine.stations.get(device)
+        slot = station.board.slots.get(point) if station else None
+        return slot.series.trend(start, end, max(columns, 1)) if slot and slot.series else Trend()
+
+    return [trend(selector) for selector in selectors]
+
+
+@request
+async def healths(caller: Caller) -> Healths:
+    engine = caller.engine
+    return Healths(
+        {name: port.session.traffic.health.report() for name, port in engine.ports.items()},
+        {name: station.driver.peer.health.report() for name, station in engine.stations.items()},
+    )
+
+
+@request
+async def clear_counters(caller: Caller) -> None:
+    for port in caller.engine.ports.values():
+        traffic = port.session.traffic
+        traffic.verdicts = VerdictCounts()
+        for health in (traffic.health, *(peer.health for peer in traffic.peers)):
+            health.clear()
+
+
+@request
+async def status(caller: Caller) -> Status:
+    stations = caller.engine.stations.values()
+    online = sum(station.state.condition == "online" for station in stations)
+    return Status(online, len(stations), caller.engine.target.read_only, recording_states(caller.engine))
+
+
+@request
+async def reopen(caller: Caller, port: str) -> None:
+    await caller.engine.port(port).session.keeper.reopen()
+
+
+def recording_states(engine: Engine) -> list[RecordingState]:
+    return [
+        RecordingState(path=str(one.path), started=one.started, problem=one.problem)
+        for one in engine.recorders
+    ]
+
+
+def _port_state(engine: Engine, port: RunningPort) -> PortState:
+    simulated = engine.simulated if engine.target.simulates(port.port) else None
+    return PortState(
+        problem=port.problem,
+        occupied=port.occupied,
+        notices=tuple(link_notices(port.session)),
+        verdicts=port.session.traffic.verdicts,
+        simulated=simulated is not None,
+        faults=tuple(sorted(simulated.active.get(port.port.name, ()))) if simulated else (),
+    )

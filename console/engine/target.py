@@ -1,0 +1,31 @@
+"""Which bench an engine runs, and how."""
+
+from msgspec import Struct
+
+from console.config.model import Bench, Port
+
+
+class Target(Struct, frozen=True, kw_only=True):
+    bench: Bench
+    read_only: bool = False
+    simulate: bool = False
+    demo: bool = False
+
+    @property
+    def identity(self) -> str:
+        """Equal for targets that share an engine; empty for one that cannot be shared."""
+        if self.demo:
+            return "demo"
+        if self.bench.path is None:
+            return ""
+        return self.bench.path + (" (simulated)" if self.simulate else "")
+
+    def simulates(self, port: Port) -> bool:
+        return self.simulate or port.url.startswith("sim://")
+
+
+def demo_target(*, read_only: bool = False) -> Target:
+    from console.config.bench import parse_bench
+    from console.simulator.demo import DEMO_BENCH
+
+    return Target(bench=parse_bench(DEMO_BENCH.read_text("utf-8")), read_only=read_only, demo=True)
