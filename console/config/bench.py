@@ -1,0 +1,193 @@
+"""Reading a bench: what is wired where."""
+
+import os
+from collections.abc import Callable, Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from console.config import fields, model, wiring
+from console.config.model import Bench, Device, Limit, Port, Profile
+from console.config.options import COMMON_DEVICE_KEYS, read_options
+from console.config.profiles import load_profile
+from console.config.source import FileError, Place, Section, parse_document, read_document
+from console.config.urls import check_url, destination, is_network
+from console.errors import UsageError
+from console.protocols.codec import Address
+from console.protocols.registry import PROTOCOLS, codec_for
+
+__all__ = ["DEVICE_KEYS", "PORT_KEYS", "check_url", "load_bench", "parse_bench", "single_device_bench"]
+
+PORT_KEYS: dict[str, fields.Reader[Any]] = {
+    "line": fields.as_line,
+    "mode": fields.one_of(("poll", "sniff"), "mode"),
+    "rs485": fields.as_bool,
+}
+DEVICE_KEYS: dict[str, fields.Reader[Any]] = {
+    "line": fields.as_line,
+    "label": fields.as_text,
+    "interval": fields.seconds_in(0, 86400),
+    "timeout": fields.seconds_in(0.001, 60),
+    "retries": fields.whole_in(0, 10),
+    "read_only": fields.as_bool,
+}
+
+
+def load_bench(path: Path) -> Bench:
+    return _read_bench(read_document(path), path)
+
+
+def parse_bench(text: str, path: Path | None = None) -> Bench:
+    return _read_bench(parse_document(text, str(path or "The bench")), path)
+
+
+def single_device_bench(
+    url: str,
+    profile: str,
+    address: Address | None = None,
+    protocol: str | None = None,
+    line: str | None = None,
+    options: Mapping[str, str] | None = None,
+) -> Bench:
+    """One port named "port" with one device named "device"."""
+    given = {"profile": profile, "address": address, "protocol": protocol, "line": line and str(line)}
+    for key in options or {}:
+        if fields.fold(key) in ("port", *given):
+            raise UsageError(f"{key} is not an option of a profile. Give it with --{fields.fold(key)}.")
+    device = {"port": "port", **{key: value for key, value in given.items() if value is not None}}
+    port = {"url": url} | ({"line": str(line)} if line else {})
+    document = {"ports": {"port": port}, "devices": {"device": device | dict(options or {})}}
+    try:
+        return _read_bench(Section(Place("", ""), document), None)
+    except FileError as error:
+        if error.keys[:2] not in (("ports", "port"), ("devices", "device")):
+            raise
+        key = {"url": "port"}.get(error.keys[-1], error.keys[-1])
+        flag = f"--{key}: " if key in ("port", *given) else f"--option {key}: "
+        raise FileError(f"{flag if len(error.keys) > 2 else ''}{error.problem}") from None
+
+
+def _read_bench(document: Section, path: Path | None) -> Bench:
+    if "points" in document or "extends" in document:
+        raise document.place.error("This is a profile, not a bench. Name it in a device's `profile`.")
+    document.allow_only(("format", "ports", "devices"))
+    path = Path(os.path.realpath(path)) if path else None
+    folder = path.parent if path else Path()
+    ports = _read_ports(_named_tables(document, "ports"), folder)
+    sections = _named_tables(document, "devices")
+    profile_named = cache(lambda name: _usable_profile(name, folder))
+    devices = {name: _read_device(name, section, ports, profile_named) for name, section in sections.items()}
+    warnings: list[str] = []
+    for port in ports.values():
+        sharing = [device for device in devices.values() if device.port == port.name]
+        for clash in wiring.clashes(port, sharing):
+            raise sections[clash.device].error(clash.key, clash.problem)
+        warnings += wiring.warnings(sharing)
+    return Bench(path=str(path) if path else None, ports=ports, devices=devices, warnings=tuple(warnings))
+
+
+def _named_tables(document: Section, key: str) -> dict[str, Section]:
+    if key in document and isinstance(document.entries[key].value, list):
+        raise document.error(key, f"Each has a name and single brackets, as in [{key}.NAME].")
+    tables = {}
+    for entry in document.table(key):
+        if not isinstance(entry.value, dict):
+            raise entry.place.error(f"This key needs a heading with a name above it, as in [{key}.NAME].")
+        with entry.place.blamed():
+            tables[fields.as_name(entry.name)] = section = entry.table()
+        inner = next(iter(section), None)
+        if len(section.entries) == 1 and inner and isinstance(inner.value, dict) and "limits" not in section:
+            raise inner.place.error("A name cannot hold a dot. Try _ or -.")
+    return tables
+
+
+def _read_ports(sections: dict[str, Section], folder: Path) -> dict[str, Port]:
+    ports = {}
+    users: dict[str, str] = {}
+    for name, section in sections.items():
+        section.allow_only(["url", *PORT_KEYS])
+        url = section.need("url", lambda given: check_url(fields.as_text(given), folder), '"/dev/ttyUSB0"')
+        ports[name] = Port(name=name, url=url, **section.read(PORT_KEYS))
+        if (user := users.setdefault(destination(url), name)) != name:
+            raise section.error("url", f"Port {user} leads there too. Put all its devices on one port.")
+        if ports[name].rs485 and is_network(url):
+            raise section.error("rs485", "Only a local port has direction control. Set it in the server.")
+    return ports
+
+
+def _usable_profile(name: str, folder: Path) -> Profile:
+    profile = load_profile(name, folder)
+    if profile.base:
+        raise UsageError(f"{profile.id} is only a base for other profiles. `busbench profiles` lists them.")
+    return profile
+
+
+def _read_device(
+    name: str, section: Section, ports: dict[str, Port], profile_named: Callable[[str], Profile]
+) -> Device:
+    if "profile" not in section:
+        _refuse_misspelling(section, "profile")
+    profile = section.need("profile", lambda given: profile_named(fields.as_text(given)), '"henix-ms65"')
+    section.allow_only([*COMMON_DEVICE_KEYS, *profile.accepts])
+    port = ports[section.need("port", lambda given: _port_named(given, ports), f'"{next(iter(ports), "a")}"')]
+    protocol = section.get("protocol", lambda given: _as_protocol(given, profile), profile.protocols[0])
+    defaults = {key: option.default for key, option in profile.accepts.items() if option.default is not None}
+    options = defaults | profile.options | read_options(section, profile.accepts)
+    codec = codec_for(protocol, options)
+    with section.place_of("address").blamed():
+        usual = codec.factory_address if profile.address is None else profile.address
+        address = codec.parse_address(section.get("address", fields.as_text, usual))
+    keys = section.read(DEVICE_KEYS)
+    usual_timeout_s = model.DEFAULT_NETWORK_TIMEOUT_S if is_network(port.url) else model.DEFAULT_TIMEOUT_S
+    return Device(
+        name=name,
+        port=port.name,
+        profile=profile,
+        protocol=protocol,
+        address=address,
+        line=keys.pop("line", None) or port.line or profile.line or codec.factory_line,
+        interval_s=float(keys.pop("interval", model.DEFAULT_INTERVAL_S)),
+        timeout_s=float(keys.pop("timeout", usual_timeout_s)),
+        options=options,
+        limits=_read_limits(section.table("limits"), profile),
+        **keys,
+    )
+
+
+def _refuse_misspelling(section: Section, key: str) -> None:
+    from difflib import get_close_matches
+
+    for close in get_close_matches(key, section.entries, n=1, cutoff=0.75):
+        raise section.error(close, f"There is no key '{close}'. Did you mean '{key}'?")
+
+
+def _port_named(given: object, ports: dict[str, Port]) -> str:
+    name = fields.as_text(given)
+    if not ports or ("/" in name and fields.fold(name) not in map(fields.fold, ports)):
+        raise UsageError(f"There is no port '{name[:80]}'. Give the NAME of a [ports.NAME] that has a url.")
+    return fields.spelled(name, ports, "port")
+
+
+def _as_protocol(given: object, profile: Profile) -> str:
+    protocol = fields.spelled(fields.as_text(given), PROTOCOLS, "protocol")
+    if protocol not in profile.protocols:
+        raise UsageError(f"{profile.id} does not speak {protocol}. Use {' or '.join(profile.protocols)}.")
+    return protocol
+
+
+def _read_limits(section: Section, profile: Profile) -> dict[str, Limit]:
+    limits = {}
+    for entry in section:
+        with entry.place.blamed():
+            point = profile.points[fields.spelled(entry.name, profile.points, "point")]
+            if point.kind != "number" or not point.readable:
+                raise UsageError("Only a number that can be read has limits.")
+            if not isinstance(entry.value, dict):
+                raise UsageError(f"Write it as in: {point.name} = {{ low = 0, high = 10 }}")
+            ends = entry.table()
+            ends.allow_only(("low", "high"))
+            limit = Limit(**{key: float(end.read(fields.as_number)) for key, end in ends.entries.items()})
+            if limit.low is not None and limit.high is not None and limit.low > limit.high:
+                raise UsageError("low is above high. Swap them.")
+        limits[point.name] = limit
+    return limits

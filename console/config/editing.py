@@ -1,0 +1,208 @@
+"""Changing benches and profiles. In a file that a person wrote, comments and order survive."""
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Literal
+
+from msgspec import Struct
+
+from console.config import fields
+from console.config.bench import DEVICE_KEYS, PORT_KEYS, parse_bench
+from console.config.encoding import Style, decode, plain_text, read_bytes
+from console.config.model import FORMAT, Bench, Profile, Scalar
+from console.config.options import parse_option
+from console.config.profiles import is_shipped, parse_profile
+from console.config.source import FileError, parse_document
+from console.errors import UsageError
+from console.files import replace_atomically
+from console.text import visible
+
+SectionName = Literal["ports", "devices"]
+_NEW_FILE = f"format = {FORMAT}\n"
+
+
+class ChangedOnDisk(UsageError):
+    """Saving would overwrite a change that someone else made."""
+
+
+class Edit(Struct, frozen=True):
+    section: SectionName
+    name: str
+    values: dict[str, Any] | None  # None removes the entry; a value that is None or empty removes its key
+    rename: str | None = None
+
+
+class BenchFile:
+    def __init__(self, text: str, path: Path | None, style: Style, on_disk: bytes | None) -> None:
+        self.text = text
+        self.path = path
+        self._style = style
+        self._on_disk = on_disk
+
+    @classmethod
+    def open(cls, path: Path) -> "BenchFile":
+        """A missing file is an empty bench."""
+        content = _content_of(path)
+        text, style = (_NEW_FILE, Style()) if content is None else decode(content, str(path))
+        return cls(text, path, style, content)
+
+    @classmethod
+    def from_text(cls, text: str, path: Path | None) -> "BenchFile":
+        """`text` stands for what the file holds, if it exists."""
+        if path is not None and (there := cls.open(path)).text == plain_text(text):
+            return there
+        return cls(plain_text(text), path, Style(), None)
+
+    def keys(self, section: SectionName, name: str) -> dict[str, Scalar]:
+        entries = parse_document(self.text, self._label).table(section)
+        name = fields.spelled(name, [entry.name for entry in entries], section[:-1])
+        written = entries.table(fields.fold(name)).entries
+        return {key: entry.value for key, entry in written.items() if isinstance(entry.value, Scalar)}
+
+    def edited(self, edits: Sequence[Edit]) -> tuple["BenchFile", Bench]:
+        """A changed copy, and the bench that it describes."""
+        text = self._applied(edits)
+        try:
+            bench = parse_bench(text, self.path)
+        except FileError as error:
+            if error.keys[:1] and fields.fold(error.keys[0]) in ("ports", "devices"):
+                # Its line number is in a text that nobody has seen.
+                raise FileError(".".join(error.keys), error.problem, error.keys) from None
+            raise
+        # What type a value has depends on the profile, which is known only now.
+        text = self._applied([_typed(edit, bench) for edit in edits])
+        return BenchFile(text, self.path, self._style, self._on_disk), parse_bench(text, self.path)
+
+    def save(self, force: bool = False) -> None:
+        if self.path is None:
+            return
+        if not force and _content_of(self.path) != self._on_disk:
+            raise ChangedOnDisk(f"{self.path} was changed on disk after it was read. Open it again first.")
+        content = self._style.encode(self.text)
+        _write(self.path, content)
+        self._on_disk = content
+
+    @property
+    def _label(self) -> str:
+        return str(self.path or "The bench")
+
+    def _applied(self, edits: Sequence[Edit]) -> str:
+        from console.config.draft import Draft
+
+        draft = Draft(self.text, self._label)
+        for edit in edits:
+            entry = (edit.section, edit.name)
+            users = draft.names_where("devices", "port", edit.name) if edit.section == "ports" else []
+            if edit.values is None or edit.rename is not None:
+                fields.spelled(edit.name, draft.names(edit.section), edit.section[:-1])
+            if edit.values is None:
+                if users:
+                    raise UsageError(
+                        f"Port {edit.name} still has {', '.join(users)}. Move or remove them first."
+                    )
+                draft.remove(entry)
+                continue
+            draft.update((edit.section, fields.as_name(edit.name)), _cleaned(edit.values))
+            if edit.rename is not None:
+                draft.rename(entry, fields.as_name(edit.rename))
+                for user in users:
+                    draft.update(("devices", user), {"port": edit.rename})
+        return draft.text
+
+
+def add_point(
+    profile_path: Path, name: str, keys: dict[str, Any], *, extends: str | None, protocol: str
+) -> Profile:
+    """`extends`, or else `protocol`, begins the file if there is none yet."""
+    start = {"extends": extends} if extends else {"protocol": protocol}
+    return _change_profile(profile_path, start, ("points", fields.as_name(name)), _cleaned(keys), is_new=True)
+
+
+def set_panel(profile_path: Path, panel: dict[str, Any], *, extends: str) -> Profile:
+    return _change_profile(profile_path, {"extends": extends}, ("panel",), panel, is_new=False)
+
+
+def write_profile(path: Path, document: dict[str, Any], header: str = "") -> None:
+    _refuse_shipped(path)
+    _write(path, _dumped(document, header))
+
+
+def write_bench(path: Path, document: dict[str, Any], header: str = "") -> None:
+    _write(path, _dumped(document, header))
+
+
+def _change_profile(
+    path: Path, start: dict[str, str], table: tuple[str, ...], values: dict[str, Any], *, is_new: bool
+) -> Profile:
+    from console.config.draft import Draft
+
+    _refuse_shipped(path)
+    if path.suffix.lower() != ".toml":
+        raise UsageError(f"A profile's name ends with .toml, and {path.name} does not.")
+    text, style = decode(_content_of(path) or _dumped({"format": FORMAT, **start}, ""), str(path))
+    draft = Draft(text, str(path))
+    if is_new and fields.fold(table[-1]) in map(fields.fold, draft.names(*table[:-1])):
+        raise UsageError(f"{path.name} has '{table[-1]}' already. Choose another name.")
+    draft.replace(table, values)
+    profile = parse_profile(draft.text, path)
+    _write(path, style.encode(draft.text))
+    return profile
+
+
+def _cleaned(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        fields.fold(key): None if isinstance(value, str) and not value.strip() else value
+        for key, value in values.items()
+    }
+
+
+def _typed(edit: Edit, bench: Bench) -> Edit:
+    if edit.values is None:
+        return edit
+    values = _cleaned(edit.values)
+    name = fields.fold(edit.rename or edit.name)
+    device = next((one for one in bench.devices.values() if fields.fold(one.name) == name), None)
+    readers = PORT_KEYS if edit.section == "ports" else DEVICE_KEYS
+    for key, value in values.items():
+        with suppress(UsageError):  # a later edit has replaced this value
+            if value is None:
+                continue
+            if key in readers:
+                values[key] = readers[key](value)
+            elif edit.section == "ports" or device is None:
+                continue
+            elif key in device.profile.accepts:
+                values[key] = parse_option(device.profile.accepts[key], value)
+            elif key in ("address", "protocol"):
+                values[key] = getattr(device, key)
+            elif key == "limits":
+                values[key] = {
+                    point: {end: fields.as_number(at) for end, at in _cleaned(ends).items() if at is not None}
+                    for point, ends in value.items()
+                    if ends is not None
+                } or None
+    return Edit(edit.section, edit.name, values, edit.rename)
+
+
+def _dumped(document: dict[str, Any], header: str) -> bytes:
+    import tomli_w
+
+    comments = "".join(f"# {visible(line)}".rstrip() + "\n" for line in header.splitlines())
+    return (comments + tomli_w.dumps(document)).encode("utf-8", "replace")
+
+
+def _refuse_shipped(path: Path) -> None:
+    if is_shipped(path):
+        raise UsageError(f"{path.name} comes with busbench. Make a profile of your own that extends it.")
+
+
+def _content_of(path: Path) -> bytes | None:
+    return read_bytes(path) if os.path.exists(path) else None  # noqa: PTH110 (Path's raises for a long name)
+
+
+def _write(path: Path, content: bytes) -> None:
+    with suppress(OSError):  # writing then fails, and says why
+        path.parent.mkdir(parents=True, exist_ok=True)
+    replace_atomically(path, content)

@@ -1,0 +1,123 @@
+"""A file's bytes as text, however an editor saved them, and back again."""
+
+import codecs
+import re
+from pathlib import Path
+from stat import S_ISDIR, S_ISREG
+from typing import NamedTuple
+
+from console.errors import UsageError
+
+MOST_BYTES = 1024 * 1024
+_SAVE_AS_UTF8 = "Save the file as UTF-8 text."
+_MARKS = (
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),  # begins like UTF-16's mark, so it comes first
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+
+
+class Style(NamedTuple):
+    """How a file was saved."""
+
+    encoding: str = "utf-8"
+    mark: bytes = b""
+    line_end: str = "\n"
+
+    def encode(self, text: str) -> bytes:
+        text = text.replace("\n", self.line_end)
+        try:
+            content = self.mark + text.encode(self.encoding)
+            if self.encoding.startswith("utf") or _legacy_encoding(content) == self.encoding:
+                return content
+        except UnicodeEncodeError:
+            pass
+        return text.encode()  # the old code page cannot hold it, or would not be recognised again
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        mode = path.stat().st_mode
+        if not S_ISREG(mode):  # opening a pipe or a serial port would wait for ever
+            what = "a folder" if S_ISDIR(mode) else "a pipe or a device"
+            raise UsageError(f"{path} is {what}. Name a TOML file.")
+        with path.open("rb") as file:
+            content = file.read(MOST_BYTES + 1)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise UsageError(
+            f"Cannot read {str(path)[:300]}: {cause}. Check its name and its permissions."
+        ) from None
+    check_size(len(content), str(path))
+    return content
+
+
+def check_size(size: int, label: str) -> None:
+    if size > MOST_BYTES:
+        raise UsageError(f"{label} is over 1 MiB, the limit for a bench or a profile. Is it the right file?")
+
+
+def decode(content: bytes, label: str) -> tuple[str, Style]:
+    """The text, with plain line ends."""
+    mark, encoding = next((one for one in _MARKS if content.startswith(one[0])), (b"", ""))
+    body = content[len(mark) :]
+    encoding = encoding or _unmarked_utf16(body) or _legacy_encoding(body) or "utf-8"
+    try:
+        text = body.decode(encoding)
+    except UnicodeDecodeError as error:
+        at = _first_unsure_byte(body) if not mark and encoding == "utf-8" else None
+        line = body[: error.start if at is None else at].decode(encoding, "replace").count("\n") + 1
+        raise UsageError(
+            f"{label}, line {line}: This is not UTF-8, UTF-16 or Shift_JIS text, and another code page "
+            f"would be a guess. {_SAVE_AS_UTF8}"
+        ) from None
+    line_end = re.search(r"\r\n|\r|\n", text)
+    return plain_text(text), Style(encoding, mark, line_end[0] if line_end else "\n")
+
+
+def plain_text(text: str) -> str:
+    return re.sub(r"\r\r?\n|\r", "\n", text.lstrip("\ufeff").removesuffix("\x1a"))
+
+
+def _unmarked_utf16(body: bytes) -> str | None:
+    even, odd = body[0::2].count(0), body[1::2].count(0)
+    if max(even, odd) * 6 <= len(body) or min(even, odd) * 4 > max(even, odd):
+        return None
+    return "utf-16-le" if odd > even else "utf-16-be"
+
+
+def _legacy_encoding(body: bytes) -> str | None:
+    """None for UTF-8, and for a code page that would be a guess."""
+    if _decoded(body, "utf-8") is not None:
+        return None
+    if _looks_japanese(_decoded(body, "cp932") or ""):
+        return "cp932"
+    # Comments mean nothing, and Latin-1 gives their bytes back unchanged.
+    return "latin-1" if _first_unsure_byte(body) is None else None
+
+
+def _decoded(body: bytes, encoding: str) -> str | None:
+    try:
+        return body.decode(encoding)
+    except UnicodeDecodeError:
+        return None
+
+
+def _looks_japanese(text: str) -> bool:
+    """Western text often decodes as Shift_JIS too: ° as half-width kana, é or the ’ of "it’s" as a kanji."""
+    for run in re.finditer(r"[^\x00-\x7f]+", text):
+        common = [one for one in run[0] if b"\x81" <= one.encode("cp932", "replace") < b"\xa0"]
+        in_a_word = text[run.start() - 1 : run.start()].isalpha()
+        if len(common) > 1 or (common and (not in_a_word or common[0].encode("cp932") < b"\x84")):
+            return True
+    return False
+
+
+def _first_unsure_byte(body: bytes) -> int | None:
+    """Where the first byte beyond ASCII is, comments aside."""
+    for token in re.finditer(rb"""#[^\r\n]*|"(?:[^"\\\r\n]|\\.)*"?|'[^'\r\n]*'?|[\x80-\xff]""", body):
+        if not token[0].startswith(b"#") and not token[0].isascii():
+            return token.start()
+    return None

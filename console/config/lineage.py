@@ -1,0 +1,181 @@
+"""One profile from a file and the files that it extends."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from console.config import fields, vocabulary
+from console.config.model import Action, Option, Point, Profile, Scalar
+from console.config.options import read_declaration, read_options
+from console.config.points import COMMAND_KEYS, as_protocols, checked, read_action, read_point, refuse
+from console.config.registers import IMPLICIT_OPTIONS, read_register_point
+from console.config.source import Section
+from console.errors import UsageError
+from console.protocols.codec import Address
+from console.protocols.line import Line
+from console.protocols.registry import codec_for
+
+PROFILE_KEYS = (
+    *("format", "name", "extends", "base", "protocol", "protocols", "line", "address", "main", "setpoint"),
+    *("drop", "points", "actions", "accepts", "options", "settings", "panel", "saved"),
+)
+_RIVALS = (("protocol", "protocols"), ("register", "table"), ("register", "address"))
+_Named = dict[str, tuple[str, Section]]  # by folded name: the name as first written, and the merged keys
+
+
+class Layer(NamedTuple):
+    path: Path
+    document: Section
+    is_shipped: bool
+
+    @property
+    def is_base(self) -> bool:
+        return self.document.get("base", fields.as_bool, False)
+
+
+def build_profile(layers: list[Layer]) -> Profile:
+    """`layers` starts with the profile's own file."""
+    own = layers[0]
+    top = _merged([layer.document for layer in layers])
+    protocols = _protocols(top)
+    is_registers = not vocabulary.vocabulary_of(protocols[0]).points
+    points = _points(layers, top, protocols, is_registers)
+    accepts = _accepts(layers, is_registers)
+    options = _merged([layer.document.table("options") for layer in layers])
+    options.allow_only(accepts, "option")
+    return Profile(
+        id=own.path.stem,
+        name=top.get("name", fields.as_text, "") or own.path.stem,
+        path=str(own.path),
+        lineage=tuple(layer.path.stem for layer in layers),
+        model=_model(layers),
+        protocols=protocols,
+        line=top.get("line", lambda given: _as_line(given, protocols), None),
+        address=top.get("address", lambda given: _as_address(given, protocols), None),
+        base=own.is_base,
+        main=_main(top, points, own.is_base),
+        setpoint=top.get("setpoint", lambda given: _point_named(given, points), ""),
+        points=points,
+        actions=_actions(layers, protocols),
+        accepts=accepts,
+        options=read_options(options, accepts),
+        settings=_settings(layers, points),
+        panel=_panel(layers),
+        saved={entry.name: entry.read(fields.as_scalar) for entry in own.document.table("saved")},
+    )
+
+
+def _merged(sections: list[Section]) -> Section:
+    merged = sections[-1]
+    for section in reversed(sections[:-1]):
+        merged = section.over(merged, _RIVALS)
+    return merged
+
+
+def _named(layers: list[Layer], key: str) -> _Named:
+    named: _Named = {}
+    for layer in reversed(layers):
+        if key == "points":
+            known = [name for name, _ in named.values()]
+            for name in layer.document.get(
+                "drop", fields.list_of(fields.one_of(known, "inherited point")), ()
+            ):
+                named.pop(fields.fold(name), None)
+        for folded, entry in layer.document.table(key).entries.items():
+            if folded in named:
+                name, earlier = named[folded]
+                named[folded] = name, entry.table().over(earlier, _RIVALS)
+            else:
+                with entry.place.blamed():
+                    named[folded] = fields.as_name(entry.name), entry.table()
+    return named
+
+
+def _protocols(top: Section) -> tuple[str, ...]:
+    if "protocol" in top and "protocols" in top:
+        raise top.error("protocol", "Give protocol or protocols, not both.")
+    key = "protocols" if "protocols" in top else "protocol"
+    protocols = tuple(dict.fromkeys(top.need(key, as_protocols, '"modbus-rtu"')))
+    if len({vocabulary.vocabulary_of(protocol).example for protocol in protocols}) != 1:
+        raise top.error(key, "List at least one protocol, and only those of one family of devices.")
+    return protocols
+
+
+def _points(
+    layers: list[Layer], top: Section, protocols: tuple[str, ...], is_registers: bool
+) -> dict[str, Point]:
+    setpoint = fields.fold(top.get("setpoint", fields.as_text, ""))
+    points = {}
+    for folded, (name, section) in _named(layers, "points").items():
+        if is_registers:
+            point = read_register_point(name, section, is_setpoint=folded == setpoint)
+        else:
+            point = read_point(name, section, COMMAND_KEYS)
+            refuse(section, vocabulary.point_problems(point, protocols))
+        points[name] = checked(point, section)
+    if not layers[0].is_base:
+        refuse(top, vocabulary.essential_problems(points, protocols))
+    return points
+
+
+def _actions(layers: list[Layer], protocols: tuple[str, ...]) -> dict[str, Action]:
+    actions = {}
+    for name, (_, section) in _named(layers, "actions").items():
+        actions[name] = read_action(name, section)
+        refuse(section, vocabulary.action_problems(actions[name], protocols))
+    return actions
+
+
+def _accepts(layers: list[Layer], is_registers: bool) -> dict[str, Option]:
+    implicit = IMPLICIT_OPTIONS if is_registers else {}
+    declared = {}
+    for name, (_, section) in _named(layers, "accepts").items():
+        if name in implicit:
+            raise section.place.error("This option is built in. Give its value under [options].")
+        declared[name] = read_declaration(name, section)
+    return declared | implicit
+
+
+def _model(layers: list[Layer]) -> str:
+    """A file that only fills in values is of its parent's model."""
+    for layer, parent in zip(layers, layers[1:], strict=False):
+        if layer.is_shipped or parent.is_base or any(key in layer.document for key in ("points", "drop")):
+            return layer.path.stem
+    return layers[-1].path.stem
+
+
+def _main(top: Section, points: dict[str, Point], is_base: bool) -> str:
+    readable = [name for name, point in points.items() if point.readable]
+    if not readable and not is_base:
+        raise top.place.error("A profile needs a point that can be read. Add one under [points.NAME].")
+    main = top.get("main", lambda given: _point_named(given, points), "") or next(iter(readable), "")
+    if main and main not in readable:
+        raise top.error("main", f"'{main}' cannot be read. Name a readable point.")
+    return main
+
+
+def _point_named(given: object, points: dict[str, Point]) -> str:
+    name = fields.as_text(given)
+    return name and fields.spelled(name, points, "point")
+
+
+def _as_line(given: object, protocols: tuple[str, ...]) -> Line:
+    line = fields.as_line(given)
+    if problem := codec_for(protocols[0]).line_problem(line):
+        raise UsageError(problem)
+    return line
+
+
+def _as_address(given: object, protocols: tuple[str, ...]) -> Address:
+    return codec_for(protocols[0]).parse_address(fields.as_text(given))
+
+
+def _settings(layers: list[Layer], points: dict[str, Point]) -> dict[str, Scalar]:
+    names = {fields.fold(name): name for name in points}
+    layers[0].document.table("settings").allow_only(names, "point")
+    section = _merged([layer.document.table("settings") for layer in layers])
+    return {names[key]: one.read(fields.as_scalar) for key, one in section.entries.items() if key in names}
+
+
+def _panel(layers: list[Layer]) -> dict[str, Any]:
+    section = _merged([layer.document.table("panel") for layer in layers])
+    return {entry.name: entry.value for entry in section}

@@ -1,0 +1,154 @@
+"""The `[points.NAME]` and `[actions.NAME]` tables of a profile."""
+
+from collections.abc import Iterator
+from typing import get_args
+
+from msgspec.structs import replace
+
+from console.config import fields
+from console.config.fields import Reader
+from console.config.model import Action, Argument, Point, PointType
+from console.config.source import Section
+from console.errors import UsageError
+from console.protocols.registry import PROTOCOLS
+
+Problem = tuple[str, str]  # the key, and what is wrong with it
+as_protocols = fields.list_of(fields.one_of(PROTOCOLS, "protocol"))
+
+
+def _as_command(given: object) -> str:
+    return fields.as_word(given).upper()
+
+
+_SHARED_KEYS: dict[str, Reader[object]] = {
+    "label": fields.as_text,
+    "help": fields.as_prose,
+    "confirm": lambda given: fields.as_prose(_not_a_switch(given)),
+    "needs": lambda given: fields.as_word(given).lower(),
+}
+_POINT_KEYS = _SHARED_KEYS | {
+    "type": fields.one_of(get_args(PointType), "type"),
+    "unit": fields.as_word,
+    "decimals": fields.whole_in(0, 15),
+    "readable": fields.as_bool,
+    "writable": fields.as_bool,
+    "min": fields.as_decimal,
+    "max": fields.as_decimal,
+    "alarm": fields.as_bool,
+    "poll": fields.one_of(("fast", "slow", "never"), "kind of polling"),
+    "setting": fields.as_bool,
+    "stop": fields.as_scalar,
+}
+COMMAND_KEYS: dict[str, Reader[object]] = {
+    "read": _as_command,
+    "write": _as_command,
+    "quantity": lambda given: fields.as_word(given).lower(),
+    "address": fields.whole_in(0, 0xFFFF),
+}
+_ACTION_KEYS = _SHARED_KEYS | {"changes": fields.as_bool, "command": _as_command}
+_ARGUMENT_KEYS: dict[str, Reader[object]] = {
+    "name": fields.as_text,
+    "help": fields.as_prose,
+    "choices": fields.list_of(fields.as_word),
+    "optional": fields.as_bool,
+    "repeats": fields.whole_in(1, 100),
+}
+
+
+def read_point(name: str, section: Section, own_keys: dict[str, Reader[object]]) -> Point:
+    """`own_keys` are those that only this kind of protocol has."""
+    section.allow_only([*_POINT_KEYS, *own_keys, "values", "flags", "protocols"])
+    keys = section.read(_POINT_KEYS | own_keys)
+    keys.pop("register", None)
+    point = Point(
+        name=name,
+        values=_named(section.table("values"), _as_code),
+        flags=_named(section.table("flags"), fields.whole_in(0, 63)),
+        protocols=section.get("protocols", as_protocols, ()),
+        **keys,
+    )
+    return point if point.readable else replace(point, poll="never")
+
+
+def checked(point: Point, section: Section) -> Point:
+    refuse(section, _problems(point))
+    if point.stop is None:
+        return point
+    return replace(point, stop=section.entries["stop"].read(lambda given: _as_stop(point, given)))
+
+
+def refuse(section: Section, problems: Iterator[Problem]) -> None:
+    for key, problem in problems:
+        raise section.error(key, problem)
+
+
+def read_action(name: str, section: Section) -> Action:
+    section.allow_only([*_ACTION_KEYS, "arguments", "protocols"])
+    arguments = []
+    for table in section.get("arguments", fields.list_of(lambda given: given), ()):
+        one = Section(section.place_of("arguments"), table)
+        one.allow_only(_ARGUMENT_KEYS)
+        one.need("name", fields.as_text, '"slot"')
+        arguments.append(Argument(**one.read(_ARGUMENT_KEYS)))
+    if any(argument.repeats > 1 for argument in arguments[:-1]):
+        raise section.error("arguments", "Only the last argument may repeat.")
+    return Action(
+        name=name,
+        arguments=tuple(arguments),
+        protocols=section.get("protocols", as_protocols, ()),
+        **section.read(_ACTION_KEYS),
+    )
+
+
+def _named(section: Section, reader: Reader[fields.T]) -> dict[str, fields.T]:
+    named: dict[str, fields.T] = {}
+    taken = set()
+    for entry in section:
+        with entry.place.blamed():
+            name, code = fields.as_text(entry.name), reader(entry.value)
+            if not name or code in taken:
+                raise UsageError("Each needs a name and a number of its own.")
+        named[name] = code
+        taken.add(code)
+    return named
+
+
+def _as_code(given: object) -> int | str:
+    if isinstance(given, bool):
+        return int(given)
+    try:
+        return fields.as_whole(given)
+    except UsageError:
+        return _as_command(given)
+
+
+def _not_a_switch(given: object) -> object:
+    if isinstance(given, bool):
+        raise UsageError('Say what will happen, as in confirm = "The pump may start."')
+    return given
+
+
+def _problems(point: Point) -> Iterator[Problem]:
+    if point.min is not None and point.max is not None and point.min > point.max:
+        yield "min", f"min ({point.min}) is above max ({point.max}). Swap them."
+    if point.values and point.flags:
+        yield "flags", "A point has values or flags, not both. Make two points."
+    if not point.readable and not point.writable:
+        yield "readable", "The point can be neither read nor written. Set writable = true, or remove it."
+    if point.setting and not (point.readable and point.writable):
+        yield "setting", "A setting must be readable and writable. Set setting = false."
+    if point.stop is not None and not point.writable:
+        yield "stop", "Only a writable point can have a stop value. Set writable = true."
+
+
+def _as_stop(point: Point, given: object) -> bool | int | float | str:
+    if point.kind == "choice":
+        return fields.one_of(point.values, "value")(given)
+    if point.kind == "bool":
+        return fields.as_bool(given)
+    if point.kind != "number":
+        return fields.as_text(given)
+    number = fields.as_decimal(given)
+    if (point.min is not None and number < point.min) or (point.max is not None and number > point.max):
+        raise UsageError(f"{number} is outside the point's min and max, so stopping would be refused.")
+    return fields.as_number(given)

@@ -1,0 +1,163 @@
+"""Finding, loading and listing profiles."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Literal
+
+from msgspec import Struct
+
+from console import paths
+from console.config import fields
+from console.config.lineage import PROFILE_KEYS, Layer, build_profile
+from console.config.locate import holds, toml_files, toml_named
+from console.config.model import Profile
+from console.config.scalars import narrow
+from console.config.source import Section, is_bench, parse_document, read_document
+from console.errors import UsageError, suggestion
+
+Origin = Literal["bench", "user", "shipped"]
+MOST_LAYERS = 16
+_SIGNS_OF_A_PROFILE = ("extends", "points", "protocol", "protocols")
+
+
+class ProfileEntry(Struct, frozen=True, kw_only=True):
+    id: str
+    name: str
+    origin: Origin
+    path: str
+    protocols: tuple[str, ...] = ()
+    problem: str = ""  # why it cannot be loaded
+    shadowed: bool = False  # its id finds another file first
+
+
+def load_profile(name_or_path: str, beside: Path | None = None) -> Profile:
+    """`beside` is the folder of the bench. Without it, a relative path starts from the working directory."""
+    path = find_profile(name_or_path, beside)
+    return _with_parents(path, read_document(path))
+
+
+def parse_profile(text: str, path: Path) -> Profile:
+    """`path` gives the id, and the folder in which `extends` is looked for. It need not exist."""
+    return _with_parents(Path(path).absolute(), parse_document(text, str(path)))
+
+
+def find_profile(name_or_path: str, beside: Path | None = None, *, other_than: Path | None = None) -> Path:
+    wanted = fields.as_text(name_or_path)
+    if not wanted or len(wanted) > 1000:
+        raise UsageError("Name a profile. `busbench profiles` lists them.")
+    has_folder = bool(re.search(r"[/\\]", wanted))
+    if has_folder or wanted.lower().endswith(".toml"):
+        start = beside or Path()
+        given = os.path.expanduser(wanted)  # noqa: PTH111 (Path's raises for an unknown user)
+        for spelling in (given, narrow(given).replace("\\", "/"), f"{given}.toml"):
+            if os.path.exists(start / spelling):  # noqa: PTH110 (Path's raises for a long name)
+                return Path(os.path.normpath((start / spelling).absolute()))
+        if has_folder:
+            raise UsageError(f"There is no file {start / given}. {_nearby(start / given)}")
+        wanted = wanted[: -len(".toml")]
+    for origin, folder in _folders(beside):
+        path = toml_named(folder, wanted)
+        if not path or (other_than and path.resolve() == other_than.resolve()):
+            continue
+        if origin == "shipped" or not holds(path, ("ports", "devices")):
+            return path
+    known = [entry.id for entry in list_profiles(beside)] if other_than is None else _ids(beside, other_than)
+    raise UsageError(f"There is no profile '{wanted[:80]}'. {suggestion(wanted, known)}")
+
+
+def list_profiles(beside: Path | None = None) -> list[ProfileEntry]:
+    """In the order in which they are searched."""
+    entries = []
+    seen = set()
+    for origin, path in _files(beside):
+        shadowed = fields.fold(path.stem) in seen
+        seen.add(fields.fold(path.stem))
+        name, problem = "", ""
+        protocols: tuple[str, ...] = ()
+        try:
+            profile = _with_parents(path, read_document(path))
+            if profile.base:
+                continue
+            name, protocols = profile.name, profile.protocols
+        except UsageError as error:
+            problem = str(error)
+        entries.append(
+            ProfileEntry(
+                id=path.stem,
+                name=name,
+                origin=origin,
+                path=str(path),
+                protocols=protocols,
+                problem=problem,
+                shadowed=shadowed,
+            )
+        )
+    return entries
+
+
+def is_shipped(path: Path) -> bool:
+    return Path(os.path.realpath(path)).parent == paths.shipped_profiles_dir().resolve()
+
+
+def _with_parents(path: Path, document: Section) -> Profile:
+    layers: list[Layer] = []
+    while True:
+        if is_bench(document):
+            raise document.place.error("This is a bench, not a profile. Name a bench with -b.")
+        document.allow_only(PROFILE_KEYS)
+        layers.append(Layer(path, document, is_shipped(path)))
+        if "extends" not in document:
+            return build_profile(layers)
+        with document.place_of("extends").blamed():
+            path = _parent(layers)
+            document = read_document(path)
+
+
+def _parent(layers: list[Layer]) -> Path:
+    child = layers[-1]
+    name = fields.as_text(child.document.entries["extends"].value)
+    path = find_profile(name, child.path.parent, other_than=child.path)
+    if any(os.path.realpath(layer.path) == os.path.realpath(path) for layer in layers):
+        loop = " -> ".join([*(layer.path.stem for layer in layers), path.stem])
+        raise UsageError(f"The profiles extend each other in a loop: {loop}. Remove one `extends`.")
+    if len(layers) == MOST_LAYERS:
+        raise UsageError(f"At most {MOST_LAYERS} profiles may extend one another. Merge some.")
+    return path
+
+
+def _folders(beside: Path | None) -> list[tuple[Origin, Path]]:
+    fixed: list[tuple[Origin, Path]] = [
+        ("user", paths.user_profiles_dir()),
+        ("shipped", paths.shipped_profiles_dir()),
+    ]
+    origins = {os.path.realpath(folder): origin for origin, folder in fixed}
+    near = [beside.absolute(), beside.absolute() / "profiles"] if beside else []
+    folders = [(origins.get(os.path.realpath(folder), "bench"), folder) for folder in near]
+    if folders and folders[0][0] == "shipped":  # a user's file must not change what a shipped one means
+        return folders[:1]
+    return [one for one in folders if one[0] == "bench"] + fixed
+
+
+def _files(beside: Path | None) -> Iterator[tuple[Origin, Path]]:
+    for origin, folder in _folders(beside):
+        for path in toml_files(folder):
+            # A bench's own folder holds other TOML files too.
+            mixed = origin == "bench" and folder.name != "profiles"
+            if origin == "shipped" or (
+                not holds(path, ("ports", "devices")) and (not mixed or holds(path, _SIGNS_OF_A_PROFILE))
+            ):
+                yield origin, path
+
+
+def _ids(beside: Path | None, other_than: Path) -> list[str]:
+    return [path.stem for _, path in _files(beside) if path != other_than]
+
+
+def _nearby(path: Path) -> str:
+    with suppress(ValueError):
+        if names := [one.name for one in toml_files(path.parent)]:
+            return suggestion(path.name, names)
+    return "A path starts from the folder of the file that names it."

@@ -1,0 +1,78 @@
+"""Whether the devices of a bench can share their ports."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from console.config.model import Device, Port
+from console.protocols.codec import Address, Codec
+from console.protocols.registry import codec_for
+
+
+class Clash(NamedTuple):
+    device: str
+    key: str
+    problem: str
+
+
+def clashes(port: Port, devices: list[Device]) -> Iterator[Clash]:
+    holders: dict[tuple[str, Address], str] = {}
+    counts: Counter[str] = Counter()
+    for device in devices:
+        codec = _codec(device)
+        holder = holders.setdefault((codec.wire, device.address), device.name)
+        counts[codec.name] += 1
+        for key, problem in _transport_problems(port, device, devices[0]):
+            yield Clash(device.name, key, problem)
+        if holder != device.name:
+            yield Clash(
+                device.name,
+                "address",
+                f"{holder} has address {codec.show_address(device.address)} on port {port.name} too. "
+                "Give each device its own.",
+            )
+        if device.address in codec.exclusive_addresses and len(devices) > 1:
+            yield Clash(
+                device.name,
+                "address",
+                f"A device at {device.address} sends without being asked, so it needs port {port.name} to "
+                "itself. Give it another address or another port.",
+            )
+        if codec.most_on_a_bus and counts[codec.name] > codec.most_on_a_bus:
+            yield Clash(
+                device.name,
+                "port",
+                f"A bus takes at most {codec.most_on_a_bus} {codec.title} devices. Move some to another port.",
+            )
+
+
+def warnings(devices: list[Device]) -> list[str]:
+    codecs = list({device.protocol: _codec(device) for device in devices}.values())
+    return [
+        f"{device.name}: {problem}"
+        for device in devices
+        for other in codecs
+        if other.name != device.protocol
+        and (problem := _codec(device).sharing_problem(device.address, other))
+    ]
+
+
+def _transport_problems(port: Port, device: Device, first: Device) -> Iterator[tuple[str, str]]:
+    codec = _codec(device)
+    is_socket = port.url.startswith("socket://")
+    if not codec.serial and not is_socket:
+        yield "protocol", f"{codec.name} runs on TCP. Give port {port.name} a url such as socket://host:502."
+    if codec.serial != _codec(first).serial:
+        yield "protocol", f"{codec.name} cannot share a port with {first.name}'s {first.protocol}. Move one."
+    if codec.serial and (problem := codec.line_problem(device.line)):
+        yield "line", problem
+    if codec.serial and is_socket and device.line != first.line:
+        yield (
+            "line",
+            f"A socket:// port has one line, but {first.name} uses {first.line} and {device.name} "
+            f"{device.line}. Give port {port.name} the line that its server has, or use rfc2217://.",
+        )
+
+
+def _codec(device: Device) -> Codec:
+    return codec_for(device.protocol, device.options)
