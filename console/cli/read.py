@@ -39,10 +39,5 @@ def read(target: Target, selectors: tuple[str, ...], settings: bool, as_json: bo
 
 
 def reading_cells(reading: Reading) -> list[str]:
-    if reading.value is None:
-        return [reading.selector, "-", reading.quality]
-    return [
-        reading.selector,
-        reading.shown,
-        "" if reading.quality == "good" else f"suspect: {reading.detail}",
-    ]
+    doubt = f"  suspect: {reading.detail}" if reading.quality == "suspect" else ""
+    return [reading.selector, reading.shown + doubt]
