@@ -1,80 +1,183 @@
-"""A TOML text under change, through tomlkit. Names match in any letter case."""
+"""A TOML text under change. Names match in any letter case.
 
+tomlkit changes one statement at a time. Given the whole file, it takes the comment above a heading as the
+end of the table before, so removing one device would remove the comment of the next.
+"""
+
+import re
+import tomllib
 from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
 
 import tomlkit
 
-from console.config.fields import fold
+from console.config.fields import as_text, fold
 from console.config.source import parse_document
+from console.config.statements import Keys, Statement, key_parts, split_statements
 from console.errors import UsageError
-
-Keys = tuple[str, ...]
 
 
 class Draft:
     def __init__(self, text: str, label: str) -> None:
-        self._document = tomlkit.parse(parse_document(text, label).place.text)
+        self._statements = split_statements(parse_document(text, label).place.text)
 
     @property
     def text(self) -> str:
-        return self._document.as_string()
+        return "".join(one.above + one.text for one in self._statements)
 
-    def names(self, *keys: str) -> list[str]:
-        return list(self._table(keys) or {})
-
-    def names_where(self, section: str, key: str, value: str) -> list[str]:
-        tables = {name: self._table((section, name)) or {} for name in self.names(section)}
-        return [
-            name
-            for name, table in tables.items()
-            if fold(str(table.get(_written(table, key)))) == fold(value)
-        ]
+    def table(self, *keys: str) -> dict[str, Any]:
+        value = self._find(keys)[1]
+        return value if isinstance(value, dict) else {}
 
     def update(self, keys: Keys, values: Mapping[str, Any]) -> None:
-        table = self._table(keys, create=True)
+        """Set these keys of a table. None removes one, and a mapping replaces one's whole content."""
         for key, value in values.items():
-            key = _written(table, key)
-            if value is None:
-                table.pop(key, None)
-            elif table.get(key) != _plain(value):
-                table[key] = _plain(value)
+            self._set((*keys, as_text(key)), _plain(value))
 
     def replace(self, keys: Keys, values: Mapping[str, Any]) -> None:
         kept = set(map(fold, values))
-        self.update(keys, {name: None for name in self.names(*keys) if fold(name) not in kept} | dict(values))
+        self.update(keys, {**values, **{name: None for name in self.table(*keys) if fold(name) not in kept}})
 
     def remove(self, keys: Keys) -> None:
-        self.update(keys[:-1], {keys[-1]: None})
+        self._set(keys, None)
 
     def rename(self, keys: Keys, name: str) -> None:
-        table = self._table(keys[:-1])
-        if fold(name) != fold(keys[-1]) and _written(table, name) in table:
+        keys, content = self._find(keys)
+        if fold(name) != fold(keys[-1]) and self._find((*keys[:-1], name))[1] is not None:
             raise UsageError(f"The name '{name}' is taken. Choose another.")
-        table[name] = table.pop(_written(table, keys[-1]))
+        if self._holder(keys[:-1]) is not None:
+            self.remove(keys)
+            self._set((*keys[:-1], name), content)
+            return
+        for at, one in enumerate(self._statements):
+            position = len(keys) - 1 - (0 if one.is_heading else len(one.table))
+            if _starts(one.keys, keys) and position >= 0:
+                start, end = key_parts(one.text)[position].span()
+                self._statements[at] = one._replace(text=one.text[:start] + _dotted((name,)) + one.text[end:])
+        self._statements = split_statements(self.text)
 
-    def _table(self, keys: Keys, create: bool = False) -> Any:
-        table: Any = self._document
+    def _find(self, keys: Keys) -> tuple[Keys, Any]:
+        """The keys as the file spells them, and their value."""
+        value: Any = tomllib.loads(self.text)
+        written = []
         for key in keys:
-            key = _written(table, key)
-            if key not in table:
-                if not create:
-                    return None
-                table[key] = {}
+            table = value if isinstance(value, dict) else {}
+            written.append(next((name for name in table if fold(name) == fold(key)), key))
+            value = table.get(written[-1])
+        return tuple(written), value
+
+    def _holder(self, keys: Keys) -> int | None:
+        """The assignment that sets these keys, or an inline table round them."""
+        found = (
+            at for at, one in enumerate(self._statements) if not one.is_heading and _starts(keys, one.keys)
+        )
+        return next(found, None)
+
+    def _set(self, keys: Keys, value: Any) -> None:
+        keys, old = self._find(keys)
+        if old == value and isinstance(old, bool) == isinstance(value, bool):
+            return
+        holder = self._holder(keys)
+        if holder is not None and (value is not None or self._statements[holder].keys != keys):
+            self._change(holder, keys, value)
+        elif (
+            value
+            and isinstance(value, dict)
+            and (old or all(isinstance(one, dict) for one in value.values()))
+        ):
+            if not isinstance(old, dict):
+                self._drop(keys)
+            self.replace(keys, value)
+        else:
+            self._drop(keys)
+            if value is not None:
+                self._add(keys, value)
+
+    def _change(self, at: int, keys: Keys, value: Any) -> None:
+        statement = self._statements[at]
+        table: Any = (document := tomlkit.parse(statement.text))
+        for key in keys[len(statement.table) : -1]:
+            if not isinstance(table.get(key), dict):
+                table[key] = tomlkit.inline_table()
             table = table[key]
-        return table
+        if value is None:
+            del table[keys[-1]]
+        else:
+            table[keys[-1]] = tomlkit.value(_inline(value))
+        self._statements[at] = statement._replace(text=document.as_string())
+
+    def _drop(self, keys: Keys) -> None:
+        kept: list[Statement] = []
+        spared = ""
+        for one in self._statements:
+            if not _starts(one.keys, keys):
+                above = spared + one.above
+                if spared.endswith("\n\n") or spared == "\n":
+                    above = spared + one.above.lstrip("\n") if one.text or one.above.strip() else spared[:-1]
+                kept.append(one._replace(above=above))
+                spared = ""
+            elif one.is_heading and (kept or spared):
+                # The comment that touches a heading is about that table, and goes with it.
+                spared += re.sub(r"(?m)(^[ \t]*#.*\n)+\Z", "", one.above).lstrip("\n" if spared else "")
+            elif one.is_heading or len(one.table) < len(keys):
+                spared += one.above
+        self._statements = kept
+
+    def _add(self, keys: Keys, value: Any) -> None:
+        parent = keys[:-1]
+        siblings = [
+            at
+            for at, one in enumerate(self._statements)
+            if _starts(one.keys, parent) and len(one.table) <= len(parent)
+        ]
+        at = siblings[-1] if siblings else self._add_heading(parent)
+        before = self._statements[at]
+        indent = before.text[: len(before.text) - len(before.text.lstrip())]
+        text = f"{indent}{_dotted(keys[len(before.table) :])} = {_inline(value)}\n"
+        self._statements.insert(at + 1, Statement("", text, before.table, keys))
+
+    def _add_heading(self, keys: Keys) -> int:
+        """After the tables of its kind, else at the end."""
+        statements = self._statements
+        kin = [at for at, one in enumerate(statements) if keys[:-1] and _starts(one.keys, keys[:-1])]
+        after = kin[-1] + 1 if kin else len(statements) - 1
+        at = next(at for at in range(after, len(statements)) if statements[at].is_heading)
+        following = statements[at]
+        # Comments that touch the table before stay with it.
+        tail = re.match(r"([ \t]*#.*\n)+" + (r"(?=[ \t]*\n)" if following.text else ""), following.above)
+        theirs = tail[0] if tail else ""
+        statements[at] = following._replace(above=following.above[len(theirs) :])
+        above = theirs + "\n" if at or theirs else ""
+        statements.insert(at, Statement(above, f"[{_dotted(keys)}]\n", keys, keys))
+        return at
 
 
-def _written(table: Mapping[str, Any], key: str) -> str:
-    return next((name for name in table if fold(name) == fold(key)), key)
+def _starts(keys: Keys, start: Keys) -> bool:
+    return keys[: len(start)] == start
+
+
+def _dotted(keys: Keys) -> str:
+    return ".".join(tomlkit.key(key).as_string() for key in keys)
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, dict):
+        pairs = ", ".join(f"{_dotted((key,))} = {_inline(item)}" for key, item in value.items())
+        return f"{{ {pairs} }}" if pairs else "{}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_inline, value))}]"
+    return str(tomlkit.item(value).as_string())
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items() if item is not None and item != ""}
+        return {as_text(key): _plain(item) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple):
-        return list(map(_plain, value))
+        return ["" if item is None else _plain(item) for item in value]
     if isinstance(value, Decimal):
-        return float(value)
-    return value if isinstance(value, bool | int | float | str) else str(value)
+        return int(value) if value == value.to_integral_value() else float(value)
+    if value is None or isinstance(value, bool | int | float):
+        return value
+    as_text(re.sub("[\n\t]", " ", str(value)))  # refuses the other control characters
+    return str(value)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -11,7 +12,7 @@ from msgspec import Struct
 from console.config import fields
 from console.config.bench import DEVICE_KEYS, PORT_KEYS, parse_bench
 from console.config.encoding import Style, decode, plain_text, read_bytes
-from console.config.model import FORMAT, Bench, Profile, Scalar
+from console.config.model import FORMAT, Bench, Device, Profile, Scalar
 from console.config.options import parse_option
 from console.config.profiles import is_shipped, parse_profile
 from console.config.source import FileError, parse_document
@@ -94,9 +95,9 @@ class BenchFile:
         draft = Draft(self.text, self._label)
         for edit in edits:
             entry = (edit.section, edit.name)
-            users = draft.names_where("devices", "port", edit.name) if edit.section == "ports" else []
+            users = _devices_on(edit.name, draft.table("devices")) if edit.section == "ports" else []
             if edit.values is None or edit.rename is not None:
-                fields.spelled(edit.name, draft.names(edit.section), edit.section[:-1])
+                fields.spelled(edit.name, draft.table(edit.section), edit.section[:-1])
             if edit.values is None:
                 if users:
                     raise UsageError(
@@ -143,7 +144,7 @@ def _change_profile(
         raise UsageError(f"A profile's name ends with .toml, and {path.name} does not.")
     text, style = decode(_content_of(path) or _dumped({"format": FORMAT, **start}, ""), str(path))
     draft = Draft(text, str(path))
-    if is_new and fields.fold(table[-1]) in map(fields.fold, draft.names(*table[:-1])):
+    if is_new and fields.fold(table[-1]) in map(fields.fold, draft.table(*table[:-1])):
         raise UsageError(f"{path.name} has '{table[-1]}' already. Choose another name.")
     draft.replace(table, values)
     profile = parse_profile(draft.text, path)
@@ -151,39 +152,51 @@ def _change_profile(
     return profile
 
 
+def _devices_on(port: str, devices: dict[str, Any]) -> list[str]:
+    return [
+        name
+        for name, keys in devices.items()
+        if isinstance(keys, dict) and fields.fold(str(_cleaned(keys).get("port"))) == fields.fold(port)
+    ]
+
+
 def _cleaned(values: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        fields.fold(key): None if isinstance(value, str) and not value.strip() else value
-        for key, value in values.items()
-    }
+    """A form's empty field removes its key."""
+    return {fields.fold(key): _unless_empty(value) for key, value in values.items()}
+
+
+def _unless_empty(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: kept for key, item in value.items() if (kept := _unless_empty(item)) is not None} or None
+    return None if isinstance(value, str) and not value.strip() else value
 
 
 def _typed(edit: Edit, bench: Bench) -> Edit:
+    """The edit with each value in its proper TOML type."""
     if edit.values is None:
         return edit
+    readers = dict(PORT_KEYS)
+    if edit.section == "devices":
+        name = fields.fold(edit.rename or edit.name)
+        device = next((one for one in bench.devices.values() if fields.fold(one.name) == name), None)
+        readers = DEVICE_KEYS | (_readers_for(device) if device else {})
     values = _cleaned(edit.values)
-    name = fields.fold(edit.rename or edit.name)
-    device = next((one for one in bench.devices.values() if fields.fold(one.name) == name), None)
-    readers = PORT_KEYS if edit.section == "ports" else DEVICE_KEYS
     for key, value in values.items():
-        with suppress(UsageError):  # a later edit has replaced this value
-            if value is None:
-                continue
-            if key in readers:
+        if value is not None and key in readers:
+            with suppress(UsageError):  # a later edit has replaced this value
                 values[key] = readers[key](value)
-            elif edit.section == "ports" or device is None:
-                continue
-            elif key in device.profile.accepts:
-                values[key] = parse_option(device.profile.accepts[key], value)
-            elif key in ("address", "protocol"):
-                values[key] = getattr(device, key)
-            elif key == "limits":
-                values[key] = {
-                    point: {end: fields.as_number(at) for end, at in _cleaned(ends).items() if at is not None}
-                    for point, ends in value.items()
-                    if ends is not None
-                } or None
     return Edit(edit.section, edit.name, values, edit.rename)
+
+
+def _readers_for(device: Device) -> dict[str, fields.Reader[Any]]:
+    return {name: partial(parse_option, option) for name, option in device.profile.accepts.items()} | {
+        "address": lambda _: device.address,
+        "protocol": lambda _: device.protocol,
+        "limits": lambda limits: {
+            point: {end: fields.as_number(number) for end, number in ends.items()}
+            for point, ends in limits.items()
+        },
+    }
 
 
 def _dumped(document: dict[str, Any], header: str) -> bytes:

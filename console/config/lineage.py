@@ -1,5 +1,6 @@
 """One profile from a file and the files that it extends."""
 
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -39,6 +40,9 @@ def build_profile(layers: list[Layer]) -> Profile:
     protocols = _protocols(top)
     is_registers = not vocabulary.vocabulary_of(protocols[0]).points
     points = _points(layers, top, protocols, is_registers)
+    actions = _actions(layers, protocols)
+    if not own.is_base:
+        refuse(top, vocabulary.essential_problems(points, actions, protocols))
     accepts = _accepts(layers, is_registers)
     options = _merged([layer.document.table("options") for layer in layers])
     options.allow_only(accepts, "option")
@@ -55,7 +59,7 @@ def build_profile(layers: list[Layer]) -> Profile:
         main=_main(top, points, own.is_base),
         setpoint=top.get("setpoint", lambda given: _point_named(given, points), ""),
         points=points,
-        actions=_actions(layers, protocols),
+        actions=actions,
         accepts=accepts,
         options=read_options(options, accepts),
         settings=_settings(layers, points),
@@ -83,11 +87,17 @@ def _named(layers: list[Layer], key: str) -> _Named:
         for folded, entry in layer.document.table(key).entries.items():
             if folded in named:
                 name, earlier = named[folded]
+                if key == "accepts" and _type_of(entry.table()) not in ("", _type_of(earlier)):
+                    raise entry.table().error("type", "An inherited option keeps its type. Remove this key.")
                 named[folded] = name, entry.table().over(earlier, _RIVALS)
             else:
                 with entry.place.blamed():
                     named[folded] = fields.as_name(entry.name), entry.table()
     return named
+
+
+def _type_of(option: Section) -> str:
+    return fields.fold(option.get("type", fields.as_text, ""))
 
 
 def _protocols(top: Section) -> tuple[str, ...]:
@@ -112,8 +122,6 @@ def _points(
             point = read_point(name, section, COMMAND_KEYS)
             refuse(section, vocabulary.point_problems(point, protocols))
         points[name] = checked(point, section)
-    if not layers[0].is_base:
-        refuse(top, vocabulary.essential_problems(points, protocols))
     return points
 
 
@@ -137,7 +145,7 @@ def _accepts(layers: list[Layer], is_registers: bool) -> dict[str, Option]:
 
 def _model(layers: list[Layer]) -> str:
     """A file that only fills in values is of its parent's model."""
-    for layer, parent in zip(layers, layers[1:], strict=False):
+    for layer, parent in pairwise(layers):
         if layer.is_shipped or parent.is_base or any(key in layer.document for key in ("points", "drop")):
             return layer.path.stem
     return layers[-1].path.stem

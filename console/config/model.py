@@ -125,7 +125,7 @@ class Profile(Struct, frozen=True, kw_only=True):
     name: str
     path: str
     lineage: tuple[str, ...]  # its own id, then that of each profile it extends
-    model: str  # the nearest id in the lineage that defines or drops points: what a saved profile is of
+    model: str  # the nearest id in the lineage that does more than fill in values: what a saved profile is of
     protocols: tuple[str, ...]
     line: Line | None = None
     address: Address | None = None

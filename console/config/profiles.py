@@ -64,6 +64,8 @@ def find_profile(name_or_path: str, beside: Path | None = None, *, other_than: P
             continue
         if origin == "shipped" or not holds(path, ("ports", "devices")):
             return path
+    if other_than and fields.fold(other_than.stem) == fields.fold(wanted):
+        raise UsageError(f"{other_than.stem} extends itself in a loop. Name another profile.")
     known = [entry.id for entry in list_profiles(beside)] if other_than is None else _ids(beside, other_than)
     raise UsageError(f"There is no profile '{wanted[:80]}'. {suggestion(wanted, known)}")
 

@@ -25,10 +25,12 @@ def parse_decimal(text: str) -> Decimal:
     if _DECIMAL.fullmatch(typed):
         return Decimal(typed)
     if re.fullmatch(r"[+-]?[\d.]*,[\d,.]+", typed):
-        raise UsageError(
-            f"'{typed[:40]}' is ambiguous: a comma may mark decimals or thousands. Write it as in 1.5 or 1500."
-        )
+        raise UsageError(ambiguous_comma(typed))
     raise UsageError(f"'{typed[:40]}' is not a number. Write it as in 12 or -0.5.")
+
+
+def ambiguous_comma(typed: str) -> str:
+    return f"'{typed[:40]}' is ambiguous: a comma may mark decimals or thousands. Write it as in 1.5 or 1500."
 
 
 def parse_bool(text: str) -> bool:

@@ -75,7 +75,7 @@ class Section:
         for name, value in table.items():
             if earlier := self.entries.get(fold(name)):
                 raise place.at(name).error(
-                    f"'{earlier.name}' is there already, and letter case does not count. Rename or remove one."
+                    f"'{earlier.name}' is there already, and letter case does not count. Rename one."
                 )
             self.entries[fold(name)] = Entry(name, value, place.at(name))
 
@@ -111,7 +111,9 @@ class Section:
         return self.entries[key].place if key in self else self.place
 
     def error(self, key: str, problem: str) -> FileError:
-        return self.place_of(key).error(problem)
+        """A fault among several keys lies with the last file that set any, never with one that it extends."""
+        place = self.place_of(key)
+        return (place if place.label == self.place.label else self.place).error(problem)
 
     def over(self, earlier: "Section", rivals: Iterable[tuple[str, str]] = ()) -> "Section":
         """These keys on top of inherited ones. Of two rivals, an inherited one gives way to the other."""

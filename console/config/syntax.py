@@ -2,9 +2,10 @@
 
 import re
 import tomllib
+from contextlib import suppress
 from typing import Any
 
-from console.config.scalars import narrow
+from console.config.scalars import ambiguous_comma, narrow
 from console.errors import UsageError
 
 MOST_LINE_CHARACTERS = 10_000
@@ -12,11 +13,11 @@ MOST_DEPTH = 12
 TOO_DEEP = f"Tables and lists may be nested at most {MOST_DEPTH} deep."
 
 _QUOTED = r"""  "(?:[^"\\\n]|\\.)*"?  |  '[^'\n]*'?  """
-_STRING_OR_COMMENT = rf"""(?x)( \"\"\"(?:[^\\]|\\[\s\S])*?(?:"{{3,5}}|\\?\Z) | '''[\s\S]*?(?:'{{3,5}}|\Z)
+STRING_OR_COMMENT = rf"""(?x)( \"\"\"(?:[^\\]|\\[\s\S])*?(?:"{{3,5}}|\\?\Z) | '''[\s\S]*?(?:'{{3,5}}|\Z)
     | {_QUOTED} | [\#＃].* )"""
 _CURLY = "“”„‘’＂＇「」"
-_KEY = r"""(?:"(?:[^"\\]|\\.)*"|'[^']*'|[\w-]+)"""
-_STATEMENT = rf"\s*(\[*)\s*({_KEY}(?:\s*\.\s*{_KEY})*)\s*[=\]]"
+KEY = r"""(?:"(?:[^"\\]|\\.)*"|'[^']*'|[\w-]+)"""
+STATEMENT = rf"\s*(\[*)\s*({KEY}(?:\s*\.\s*{KEY})*)\s*[=\]]"
 
 
 def parse_toml(text: str, label: str) -> tuple[str, dict[str, Any]]:
@@ -45,15 +46,22 @@ def line_of(text: str, keys: tuple[str, ...]) -> int | None:
     table: tuple[str, ...] = ()
     best, best_depth = None, 0
     for number, line in enumerate(text.split("\n"), start=1):
-        if not (statement := re.match(_STATEMENT, line)):
+        if not (statement := re.match(STATEMENT, line)):
             continue
-        parts = tuple(part.strip("\"'") for part in re.findall(_KEY, statement[2]))
+        parts = tuple(map(unquoted, re.findall(KEY, statement[2])))
         path = parts if statement[1] else table + parts
         table = parts if statement[1] else table
         depth = min(len(path), len(keys))
         if depth > best_depth and path[:depth] == keys[:depth]:
             best, best_depth = number, depth
     return best
+
+
+def unquoted(key: str) -> str:
+    with suppress(tomllib.TOMLDecodeError):
+        if key[0] in "\"'":
+            return str(tomllib.loads(f"key = {key}")["key"])
+    return key
 
 
 def _check_lines(text: str, label: str) -> None:
@@ -63,7 +71,7 @@ def _check_lines(text: str, label: str) -> None:
             problem = "There is a NUL byte, so the file is damaged or is not text. Save it as UTF-8 text."
         elif len(line) > MOST_LINE_CHARACTERS:
             problem = f"A line may have at most {MOST_LINE_CHARACTERS:,} characters."
-        elif line.count(".") > 100 and re.match(rf"[\s\[]*(?:{_KEY}\s*\.\s*){{100}}", line):
+        elif line.count(".") > 100 and re.match(rf"[\s\[]*(?:{KEY}\s*\.\s*){{100}}", line):
             problem = TOO_DEEP
         else:
             continue
@@ -71,7 +79,7 @@ def _check_lines(text: str, label: str) -> None:
 
 
 def _mended(text: str) -> str:
-    pieces = re.split(_STRING_OR_COMMENT, text)
+    pieces = re.split(STRING_OR_COMMENT, text)
     pieces[0::2] = map(_mended_code, pieces[0::2])
     pieces[1::2] = (re.sub("^＃", "#", piece) for piece in pieces[1::2])
     return "".join(pieces)
@@ -91,7 +99,7 @@ def _mended_code(code: str) -> str:
 
 
 def _explained(cause: str, line: str) -> str:
-    code = "".join(re.split(_STRING_OR_COMMENT, line)[0::2])
+    code = "".join(re.split(STRING_OR_COMMENT, line)[0::2])
     key, equals, value = (part.strip() for part in code.partition("="))
     unclosed = line.count('"') % 2 == 1
     if any(quote in (line if unclosed else code) for quote in _CURLY):
@@ -99,7 +107,7 @@ def _explained(cause: str, line: str) -> str:
     if "\\" in line and (unclosed or "\\" in code or re.search("(?i)escape|hex", cause)):
         return "A backslash is special inside double quotes. Write the path with /, or in 'single quotes'."
     if re.fullmatch(r"[+-]?[\d.]+,[\d,.]+", value):
-        return f"'{value[:40]}' is ambiguous: a comma may mark decimals or thousands. Write it as in 1.5 or 1500."
+        return ambiguous_comma(value)
     if cause.startswith(("Cannot overwrite", "Cannot declare", "Duplicate")):
         return f"'{line.strip()[:60]}' repeats what an earlier line set. Remove or rename one of them."
     if line.startswith(("<<<<<<<", "=======", ">>>>>>>")):

@@ -50,6 +50,10 @@ class Vocabulary(NamedTuple):
     points: tuple[PointForm, ...] = ()  # none: points are Modbus registers
     actions: tuple[ActionForm, ...] = ()
     essential: tuple[tuple[str, str], ...] = ()  # the name and `read` of points that the driver relies on
+    companions: tuple[
+        tuple[str, str], ...
+    ] = ()  # a point or an action, and a point that it cannot do without
+    quantities: str = ".*"
 
 
 _ALICAT = Vocabulary(
@@ -69,6 +73,7 @@ _ALICAT = Vocabulary(
         ActionForm("(?!(create_mix|delete_mix|stop_streaming|set_id_all)$).*", "[ -~]{1,40}"),
     ),
     (("status", ""),),
+    (("reset_total", "total"),),
 )
 _LINTEC_PAIRS = [(f"{letter}R", f"{letter}W") for letter in "FABTL12"]
 _LINTEC_PAIRS += [("S[RD]", "SW"), *((f"R{n}", f"W{n}") for n in range(10))]
@@ -92,7 +97,13 @@ _LINTEC = Vocabulary(
         ActionForm("use_preset", "S", 1),
         ActionForm("(?!(send_all|send_group|use_preset)$).*", _LINTEC_ORDER),
     ),
-    (("flow", "OR"), ("setpoint", "SR"), ("digital_setpoint", "SD"), ("control", "ST:3")),
+    (("setpoint", "SR"), ("digital_setpoint", "SD"), ("control", "ST:3"), ("status", "ST")),
+    (
+        *(("valve", "mode"), ("mode", "valve"), ("mode", "ramp_time"), ("ramp_time", "valve")),
+        *(("control", "analog_setpoint"), ("reset_total", "total")),
+        *(("use_preset", f"preset{n}") for n in range(10)),
+    ),
+    "flow|total|",
 )
 _HENIX_REGISTER = "0|4|8|12|16|20|24|28|32|36"
 _HENIX_SHARED = (
@@ -124,6 +135,8 @@ def point_problems(point: Point, protocols: tuple[str, ...]) -> Iterator[Problem
         yield "type", f"{protocols[0]} has its own encoding. Leave the type out, or use text."
     for protocol in _under(point.protocols, protocols):
         vocabulary = vocabulary_of(protocol)
+        if not re.fullmatch(vocabulary.quantities, point.quantity):
+            yield "quantity", f"{protocol} has no such quantity. Follow a point of {vocabulary.example}."
         if not any(form.fits(point) for form in vocabulary.points):
             access = "writable" if point.writable else "read-only"
             yield (
@@ -146,9 +159,14 @@ def action_problems(action: Action, protocols: tuple[str, ...]) -> Iterator[Prob
             )
 
 
-def essential_problems(points: dict[str, Point], protocols: tuple[str, ...]) -> Iterator[Problem]:
+def essential_problems(
+    points: dict[str, Point], actions: dict[str, Action], protocols: tuple[str, ...]
+) -> Iterator[Problem]:
     for protocol in protocols:
         vocabulary = vocabulary_of(protocol)
+        for name, companion in vocabulary.companions:
+            if (name in points or name in actions) and companion not in points:
+                yield "drop", f"'{name}' needs the point '{companion}'. Keep that point."
         for name, read in vocabulary.essential:
             point = points.get(name)
             if not point or point.read != read or point.needs or not _under(point.protocols, (protocol,)):

@@ -42,7 +42,7 @@ def clashes(port: Port, devices: list[Device]) -> Iterator[Clash]:
             yield Clash(
                 device.name,
                 "port",
-                f"A bus takes at most {codec.most_on_a_bus} {codec.title} devices. Move some to another port.",
+                f"A bus takes at most {codec.most_on_a_bus} {codec.title} devices. Use another port.",
             )
 
 
