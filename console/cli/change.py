@@ -47,7 +47,7 @@ def write(target: Target, assignments: tuple[str, ...], yes: bool, as_json: bool
             await _check_all(link, writes, yes)
         for at, (selector, text) in enumerate(writes):
             try:
-                result = await with_consent(partial(link.call, changing.write, selector, text), yes)
+                result = await with_consent(partial(_write, link, selector, text), yes)
             except UsageError as error:
                 raise UsageError(f"{error} The writes before it stand.") if at else error from None
             show_result(result, as_json)
@@ -91,7 +91,9 @@ def do(
         return
 
     async def work(link: Link) -> bool:
-        result = await with_consent(partial(link.call, changing.act, device, action, list(arguments)), yes)
+        result = await with_consent(
+            lambda consent: link.call(changing.act, device, action, list(arguments), consent), yes
+        )
         show_result(result, as_json)
         await _offer_update(link, target, result, yes)
         return result.succeeded
@@ -136,6 +138,10 @@ def show_result(result: Result, as_json: bool) -> None:
         click.echo(visible(str(result)))
     if not result.succeeded:
         say(str(result))
+
+
+async def _write(link: Link, selector: str, text: str, consent: bool) -> Result:
+    return await link.call(changing.write, selector, text, consent)
 
 
 def _refusal(what_would_happen: str) -> UsageError:

@@ -87,7 +87,7 @@ class _Commands(click.Group):
 @click.option("--line", metavar="L", help="With --port: its line, such as '9600 8N2'.")
 @click.version_option(__version__, prog_name="busbench", message="%(prog)s %(version)s")
 @click.pass_context
-def busbench(context: click.Context, **_: object) -> None:
+def busbench(context: click.Context, /, **_: object) -> None:
     """Commission RS-485 and serial instruments. With no command, open the console."""
     if context.invoked_subcommand is None:
         from console.cli.console import open_bench_console

@@ -1,6 +1,5 @@
 """`busbench send`."""
 
-from functools import partial
 from pathlib import Path
 from typing import Literal
 
@@ -60,7 +59,9 @@ def send(
     target, name = _target_for(bench_file, port, line)
 
     async def work(link: Link) -> bool:
-        result = await with_consent(partial(link.call, raw.send_raw, name, protocol, data), yes)
+        result = await with_consent(
+            lambda consent: link.call(raw.send_raw, name, protocol, data, consent), yes
+        )
         show_result(result, as_json)
         if result.now and not as_json:
             click.echo(visible(explain(bytes.fromhex(result.now), protocol, request=data).summary))

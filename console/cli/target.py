@@ -17,7 +17,7 @@ Command = Callable[..., Any]
 _DEVICE_KEYS = ("port", "profile", "address", "protocol", "line", "options")
 
 
-class _Seconds(click.ParamType):
+class _Seconds(click.ParamType[float]):
     name = "seconds"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:

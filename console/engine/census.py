@@ -24,7 +24,8 @@ class Running(NamedTuple):
 
 async def take_census() -> tuple[list[Running], list[str]]:
     """The engines that run, and a sentence on each that died. What those left is cleared away."""
-    running, crashes = [], []
+    running: list[Running] = []
+    crashes: list[str] = []
     for place in Place.all():
         if place.claim():
             crashes += filter(None, [place.crash_report()])

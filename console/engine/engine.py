@@ -113,7 +113,7 @@ class Engine:
         )
         port = own or self._open(Port(name=Path(where).name, url=check_url(where)), line or DEFAULT_LINE)
         try:
-            with port.taken_by(purpose):
+            async with port.taken_by(purpose):
                 await port.session.ready()
                 async with port.session.turns:
                     if line:

@@ -1,8 +1,8 @@
 """One port of a running bench: its session, and the devices on it."""
 
 import asyncio
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import AsyncIterator, Iterator
+from contextlib import ExitStack, asynccontextmanager, contextmanager
 from typing import TYPE_CHECKING
 
 from console.bus.frames import Frame, FrameLog
@@ -44,9 +44,11 @@ class RunningPort:
         if self.occupied:
             raise BusbenchError(f"The port {self.port.name} is taken by {self.occupied}. End that first.")
 
-    @contextmanager
-    def taken_by(self, purpose: str) -> Iterator[None]:
+    @asynccontextmanager
+    async def taken_by(self, purpose: str) -> AsyncIterator[None]:
         """The task that does this is cancelled if the port is needed to stop a flow."""
+        if self.occupier and self.occupier.cancelling():
+            await asyncio.wait([self.occupier])
         self.require_free()
         self.occupied, self.occupier = purpose, asyncio.current_task()
         try:

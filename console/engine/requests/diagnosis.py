@@ -45,9 +45,8 @@ async def scan(caller: Caller, where: str, plan: ScanPlan, on_news: Callable[[Sc
 @request
 async def doctor(caller: Caller, device: str, on_news: Callable[[str], None]) -> Diagnosis:
     station = caller.engine.station(device)
-    with caller.engine.port_of(station).taken_by("the doctor"):
-        async with station.driver.channel.commands:
-            return await examine(station.driver, on_news)
+    async with caller.engine.port_of(station).taken_by("the doctor"), station.driver.channel.commands:
+        return await examine(station.driver, on_news)
 
 
 @request

@@ -1,0 +1,150 @@
+"""The console: a client that samples an engine and paints what changed."""
+
+import asyncio
+import gc
+import os
+import signal
+from contextlib import suppress
+from pathlib import Path
+from typing import ClassVar
+
+from textual.binding import Binding, BindingType
+
+from console.engine.connect import linked
+from console.engine.launch import Contact, find_or_start
+from console.engine.link import Link
+from console.engine.requests import viewing
+from console.engine.target import Target
+from console.errors import BusbenchError, EngineGone
+from console.tui.looks import Looks
+from console.tui.shell import Shell
+from console.tui.view import BenchView
+
+_EAGER_SAMPLES = 40  # at the start, the first values should not wait for the usual pace
+_EAGER_EVERY_S = 0.03
+
+
+class ConsoleApp(Shell):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("ctrl+p", "palette", "Commands", priority=True, tooltip="Every command and device (also :)"),
+        Binding("colon", "palette", show=False),
+        Binding("exclamation_mark", "command('stop_all_flow')", "Stop all flow", show=False),
+    ]
+
+    def __init__(self, contact: Contact, looks: Looks, record: Path | None = None) -> None:
+        super().__init__(looks)
+        self.target = contact.target
+        self.view = BenchView(contact.target.bench)
+        self._contact = contact
+        self._record = record
+        self._link: Link | None = None
+        self._following: asyncio.Task[None] | None = None
+        self._sampling = asyncio.Lock()
+
+    @property
+    def link(self) -> Link:
+        if self._link is None:
+            raise EngineGone(self.view.gone or "The engine is still starting. Try again.")
+        return self._link
+
+    async def on_mount(self) -> None:
+        from console.tui.screens.bench import BenchScreen
+
+        self._following = asyncio.create_task(self._follow(self._contact))
+        self.push_screen(BenchScreen())
+        self.set_interval(1.0, self._every_second)
+
+    async def on_unmount(self) -> None:
+        await self._leave()
+
+    async def sync(self) -> None:
+        """Bring the view up to now."""
+        async with self._sampling:
+            link, view = self.link, self.view
+            while True:
+                snapshot = await link.call(viewing.sample, view.cursor)
+                view.apply(snapshot)
+                if not snapshot.has_more_frames:
+                    break
+                self.paint()
+        self.paint()
+
+    async def switch_to(self, target: Target) -> None:
+        """An engine that records goes on; any other ends, and frees its ports first."""
+        await self._leave()
+        self.target, self.view = target, BenchView(target.bench)
+        self._following = asyncio.create_task(self._follow(find_or_start(target)))
+
+    def go_home(self) -> None:
+        while len(self.screen_stack) > 2:
+            self.pop_screen()
+
+    def action_palette(self) -> None:
+        from console.tui.commands import palette
+
+        if not self.screen.has_class("palette"):
+            self.launch(palette)
+
+    def action_command(self, name: str) -> None:
+        from console.tui.commands import COMMANDS
+
+        self.launch(COMMANDS[name].run)
+
+    async def action_quit(self) -> None:
+        self.action_command("quit")
+
+    async def _follow(self, contact: Contact) -> None:
+        try:
+            async with linked(contact) as link:
+                self._link = link
+                polling = asyncio.ensure_future(link.call(viewing.keep_polling))
+                try:
+                    await self._keep_sampling()
+                finally:
+                    self._link = None
+                    polling.cancel()
+                    await asyncio.gather(polling, return_exceptions=True)
+        except BusbenchError as error:
+            self.view.gone, self.view.recording = str(error), None
+            self.paint()
+        except Exception as error:
+            self._handle_exception(error)  # or the screen would stand still with old values on it
+
+    async def _keep_sampling(self) -> None:
+        await self.sync()
+        if record := self._record:
+            from console.tui.flows.recording import record_from_the_start
+
+            self._record = None
+            self.launch(record_from_the_start, record)
+        for _ in range(_EAGER_SAMPLES):
+            if self.view.online_count() or not self.view.bench.devices:
+                break
+            await asyncio.sleep(_EAGER_EVERY_S)
+            await self.sync()
+        while True:
+            await asyncio.sleep(self.looks.paint_every_s)
+            await self.sync()
+
+    async def _leave(self) -> None:
+        if self._following:
+            self._following.cancel()
+            with suppress(asyncio.CancelledError):
+                await self._following
+
+    def _every_second(self) -> None:
+        if not self.is_headless and not os.isatty(0):
+            os._exit(128 + signal.SIGHUP)  # the terminal is gone, and no signal said so
+        if self._sampling.locked() or self._link is None:
+            self.paint()  # values go stale by this clock, even if the engine hangs
+
+
+def run_console(contact: Contact, looks: Looks, record: Path | None) -> str | None:
+    """Returns what to say once the screen is gone."""
+    app = ConsoleApp(contact, looks, record)
+    gc.freeze()
+    signal.signal(signal.SIGTERM, lambda *_: app.exit())
+    farewell = app.run()
+    if app.return_code:
+        raise BusbenchError(farewell or "The console failed. No device was changed by that.")
+    return farewell

@@ -1,0 +1,1 @@
+"""Boxes that ask or tell something, over a screen."""

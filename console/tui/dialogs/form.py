@@ -1,0 +1,109 @@
+"""Fields to fill in. What is refused stays in the form, with the reason."""
+
+from collections.abc import Awaitable, Callable, Iterable, Sequence
+from typing import ClassVar, NamedTuple, TypeVar
+
+from textual.binding import Binding, BindingType
+from textual.containers import Horizontal, Vertical
+from textual.widget import Widget
+
+from console.errors import BusbenchError
+from console.tui import ink
+from console.tui.dialogs.box import Box
+from console.tui.ink import Row
+from console.tui.widgets.choice import Choice
+from console.tui.widgets.entry import TextEntry
+from console.tui.widgets.lines import Lines
+from console.tui.widgets.prose import Prose, paragraphs
+
+T = TypeVar("T")
+Values = dict[str, str]
+LABEL_WIDTH = 10
+
+
+class Field(NamedTuple):
+    key: str
+    label: str = ""
+    value: str = ""
+    help: str = ""
+    choices: Sequence[str] = ()
+    hint: str = ""  # shown while it is empty
+
+
+class Form(Box[T]):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("enter", "submit", "OK"),
+        Binding("down", "step(1)", "Field", key_display="↑↓"),
+        Binding("up", "step(-1)", show=False),
+    ]
+
+    def __init__(
+        self,
+        title: str,
+        fields: Sequence[Field],
+        submit: Callable[[Values], Awaitable[T | None]],
+        intro: Sequence[Row] = (),
+    ) -> None:
+        """`submit` may give None to keep the form open."""
+        super().__init__(title)
+        self.intro = Prose(intro, id="intro")
+        self.remark = Prose(id="remark")
+        self.entries = {field.key: _entry(field) for field in fields}
+        self._fields = fields
+        self._submit = submit
+        self._busy = False
+
+    @property
+    def values(self) -> Values:
+        return {key: entry.value.strip() for key, entry in self.entries.items()}
+
+    def content(self) -> Iterable[Widget]:
+        yield self.intro
+        width = max(LABEL_WIDTH, *(ink.width_of([(one.label or one.key, "")]) + 2 for one in self._fields))
+        rows = [
+            Horizontal(_label(field.label or field.key, width), self.entries[field.key], classes="field")
+            for field in self._fields
+        ]
+        yield Vertical(*rows, classes="fields")
+        yield self.remark
+
+    def on_descendant_focus(self) -> None:
+        for field in self._fields:
+            if self.entries[field.key] is self.focused:
+                self.remark.show(paragraphs(field.help, "dim"))
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        return action != "step" or len(self._fields) > 1
+
+    def action_step(self, steps: int) -> None:
+        (self.focus_next if steps > 0 else self.focus_previous)()
+
+    def action_submit(self) -> None:
+        if not self._busy:
+            self._busy = True
+            self.run_worker(self._submitted())
+
+    async def _submitted(self) -> None:
+        self.remark.show(paragraphs("Working…", "dim"))
+        try:
+            result = await self._submit(self.values)
+        except BusbenchError as error:
+            self.remark.show(paragraphs(str(error), "bad"))
+        else:
+            self.remark.show([])
+            if result is not None:
+                self.finish(result)
+        finally:
+            self._busy = False
+
+
+def _label(text: str, width: int) -> Lines:
+    label = Lines(lambda *_: [[(text, "dim")]])
+    label.styles.width = width
+    return label
+
+
+def _entry(field: Field) -> TextEntry | Choice:
+    if field.choices:
+        return Choice(field.choices, field.value)
+    return TextEntry(field.value, field.hint)

@@ -1,0 +1,99 @@
+"""Choosing one of many by typing part of its name. The command palette is one of these."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import ClassVar, Generic, NamedTuple, TypeVar
+
+from textual.binding import Binding, BindingType
+from textual.widget import Widget
+
+from console.tui import ink
+from console.tui.dialogs.box import Box
+from console.tui.ink import Row
+from console.tui.widgets.entry import TextEntry
+from console.tui.widgets.rows import Rows
+
+T = TypeVar("T")
+
+
+class Item(NamedTuple, Generic[T]):
+    title: str
+    value: T
+    help: str = ""
+    key: str = ""
+
+
+class Picker(Box[T]):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("enter", "pick", "OK"),
+        Binding("down", "move(1)", "Choose", key_display="↑↓"),
+        Binding("up", "move(-1)", show=False),
+        Binding("pagedown", "move(10)", show=False),
+        Binding("pageup", "move(-10)", show=False),
+    ]
+
+    def __init__(self, title: str, items: Sequence[Item[T]]) -> None:
+        super().__init__(title)
+        self._items = self._matches = list(items)
+        self._matched_for = ""
+        self._entry = TextEntry(hint="Type to narrow the list")
+        self._list = Rows(empty="Nothing has that name.")
+        self._list.can_focus = False
+        self._list.styles.height = min(max(len(items), 1), 13)
+
+    def content(self) -> Iterable[Widget]:
+        self._list.show_lazily(len(self._matches), self._row)
+        return self._entry, self._list
+
+    def on_input_changed(self) -> None:
+        if self._entry.value != self._matched_for:
+            self._matched_for = self._entry.value
+            self._matches = ranked(self._items, self._matched_for)
+            self._list.cursor = 0
+            self._list.show_lazily(len(self._matches), self._row)
+
+    def on_rows_chosen(self) -> None:
+        self.action_pick()
+
+    def action_move(self, steps: int) -> None:
+        self._list.action_move(steps)
+
+    def action_pick(self) -> None:
+        self.on_input_changed()
+        if self._matches:
+            self.finish(self._matches[self._list.cursor].value)
+
+    def _row(self, index: int, width: int) -> Row:
+        item = self._matches[index]
+        title = item.title + " " * max(26 - ink.width_of([(item.title, "")]), 2)
+        return ink.spread([(f" {title}", ""), (item.help, "dim")], [(f"{item.key} ", "accent")], width)
+
+
+def ranked(items: Sequence[Item[T]], query: str) -> list[Item[T]]:
+    """Words match in any order: whole, as a word's start, inside one, or as letters in order."""
+    words = _words(query)
+    if not words:
+        return list(items)
+    scattered = ["".join(f"[^{letter}]*{letter}" for letter in map(re.escape, word)) for word in words]
+    patterns = [re.compile(pattern) for pattern in scattered]
+    scored = []
+    for at, item in enumerate(items):
+        title = f" {' '.join(_words(item.title))} "
+        costs = [
+            _cost(word, pattern, title, item.help) for word, pattern in zip(words, patterns, strict=True)
+        ]
+        if None not in costs:
+            scored.append((sum(cost or 0 for cost in costs), title.count(" "), at))
+    return [items[at] for _, _, at in sorted(scored)]
+
+
+def _words(text: str) -> list[str]:
+    return re.sub(r"[_.:]", " ", text.casefold()).split()
+
+
+def _cost(word: str, scattered: re.Pattern[str], title: str, help: str) -> int | None:
+    if word in title:
+        return 0 if f" {word} " in title else 1 if f" {word}" in title else 3
+    if len(word) > 2 and word in help.casefold():
+        return 6
+    return 8 if scattered.match(title) else None

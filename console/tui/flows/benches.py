@@ -1,0 +1,57 @@
+"""Changing which bench the console shows."""
+
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from console.config.bench import load_bench
+from console.config.locate import saved_benches
+from console.engine.requests import joining, viewing
+from console.engine.target import Target, demo_target
+from console.tui.app import ConsoleApp
+from console.tui.dialogs.picker import Item
+from console.tui.flows.choosing import choose_port, with_file
+
+
+async def switch(app: ConsoleApp) -> None:
+    async def load(path: Path) -> Target:
+        return replace(app.target, bench=load_bench(path), demo=False)
+
+    items = [Item(path.name, str(path), str(path.parent)) for path in saved_benches()]
+    chosen = await app.pick("Open which bench?", [*items, Item("Another file…", "")])
+    if chosen is not None:
+        target = await (
+            load(Path(chosen)) if chosen else with_file(app, "Open a bench", "", "A .toml file.", load)
+        )
+        if target:
+            await _go(app, target)
+
+
+async def demo(app: ConsoleApp) -> None:
+    await _go(app, demo_target(read_only=app.target.read_only))
+
+
+async def restart(app: ConsoleApp) -> None:
+    path = app.view.bench.path
+    await _go(
+        app, replace(app.target, bench=load_bench(Path(path))) if path and Path(path).exists() else app.target
+    )
+
+
+async def reload(app: ConsoleApp) -> None:
+    await app.link.call(joining.follow_file)
+    app.flash("✓ The bench is as its file says")
+
+
+async def reopen(app: ConsoleApp) -> None:
+    if port := await choose_port(app):
+        await app.link.call(viewing.reopen, port)
+        app.flash(f"Reopening {port}", "dim")
+
+
+async def _go(app: ConsoleApp, target: Target) -> None:
+    recording = app.view.recording
+    await app.switch_to(target)
+    app.go_home()
+    if recording:
+        app.flash(f"The other bench goes on recording to {Path(recording.path).name}", "warn")

@@ -1,0 +1,179 @@
+"""Writes, actions, and stopping all flow."""
+
+from collections.abc import Sequence
+
+from console.config.model import Action, Point
+from console.drivers.values import describe_range
+from console.engine.change import Plan, Result
+from console.engine.requests import changing, reading
+from console.errors import BusbenchError, UsageError
+from console.tui.app import ConsoleApp
+from console.tui.dialogs.form import Field, Form, Values
+from console.tui.dialogs.message import Notice
+from console.tui.dialogs.picker import Item
+from console.tui.flows.choosing import choose_device
+from console.tui.ink import Row
+from console.tui.widgets.choice import Choice
+from console.tui.widgets.prose import HANG, labelled, paragraphs
+
+
+class WritePrompt(Form[tuple[Plan, str]]):
+    """Opens at once, and fills in the present value when the device has given it."""
+
+    def __init__(self, app: ConsoleApp, device: str, point: Point) -> None:
+        self._owner, self._point, self._selector = app, point, f"{device}.{point.name}"
+        owner = app.view.bench.devices[device]
+        self._about = f"{owner.title} · {owner.profile.name} · address {app.view.shapes[device].address}"
+        choices = list(point.values) or (["off", "on"] if point.kind == "bool" else [])
+        # Nothing is chosen at first, so that Enter alone writes nothing.
+        field = Field("new", help=point.help, choices=["unchanged", *choices] if choices else ())
+        intro = self._intro(describe_range(point), "reading…", "dim")
+        super().__init__(f"Set {point.title} of {device}", [field], self._plan, intro)
+
+    def on_mount(self) -> None:
+        self.run_worker(self._look())
+
+    async def _look(self) -> None:
+        try:
+            plan = await self._owner.link.call(changing.look_before_write, self._selector)
+        except BusbenchError as error:
+            self.intro.show(self._intro(describe_range(self._point), str(error), "bad"))
+        else:
+            self.intro.show(
+                self._intro(plan.range, plan.old or "cannot be read", "bold" if plan.old else "dim")
+            )
+
+    async def _plan(self, values: Values) -> tuple[Plan, str]:
+        text = values["new"]
+        if not text or (isinstance(self.entries["new"], Choice) and text == "unchanged"):
+            raise UsageError("Give the new value, or press Escape.")
+        return await self._owner.link.call(changing.plan_write, self._selector, text), text
+
+    def _intro(self, allowed: str, old: str, tones: str) -> list[Row]:
+        shown_range = [labelled("range", allowed)] if allowed and not self._point.values else []
+        return [labelled("device", self._about), *shown_range, labelled("now", old, tones)]
+
+
+async def set_main(app: ConsoleApp) -> None:
+    def writable(name: str) -> list[Point]:
+        return [point for point in app.view.shapes[name].points.values() if point.writable]
+
+    if (device := await choose_device(app, None, writable, "device that can be written")) is None:
+        return
+    point: str | None = app.view.bench.devices[device].profile.setpoint
+    if point not in [one.name for one in writable(device)]:
+        point = await app.pick(
+            f"Set what on {device}?", [Item(one.title, one.name, one.help) for one in writable(device)]
+        )
+    if point:
+        await write_point(app, device, point)
+
+
+async def write_point(app: ConsoleApp, device: str, name: str) -> None:
+    if (point := app.view.shapes[device].points.get(name)) is None:
+        raise UsageError(f"{device} has no {name}.")
+    if answer := await app.ask(WritePrompt(app, device, point)):
+        plan, text = answer
+        if await agreed(app, plan):
+            app.flash(f"Writing {device} {plan.what}…", "dim")
+            await _report(
+                app, await app.link.call(changing.write, f"{device}.{name}", text, plan.needs_consent)
+            )
+
+
+async def read_point(app: ConsoleApp, device: str, name: str) -> None:
+    (got,) = await app.link.call(reading.read, [f"{device}.{name}"])
+    await app.tell(
+        got.selector, [[(got.shown, "bold"), (f"  {got.detail}" * (got.quality != "good"), "bad")]]
+    )
+
+
+async def run_action(app: ConsoleApp, device: str, name: str) -> None:
+    if (action := app.view.shapes[device].actions.get(name)) is None:
+        raise UsageError(f"{device} cannot {name}.")
+
+    async def plan_with(values: Values) -> tuple[Plan, list[str]]:
+        arguments = [text for text in values.values() if text]
+        return await app.link.call(changing.plan_action, device, name, arguments), arguments
+
+    intro = [*paragraphs(action.help), []]
+    form = Form(f"{device}: {action.title}", _fields(action), plan_with, intro) if action.arguments else None
+    if answer := await (app.ask(form) if form else plan_with({})):
+        plan, arguments = answer
+        # A fuzzy match and Enter must never be enough to change a device.
+        if await agreed(app, plan, always=action.help if action.changes and not form else ""):
+            app.flash(f"{device} {action.title}…", "dim")
+            await _report(app, await app.link.call(changing.act, device, name, arguments, plan.needs_consent))
+
+
+async def stop_all_flow(app: ConsoleApp) -> None:
+    controllers = [
+        name for name in app.view.bench.devices if (one := app.view.shapes.get(name)) and one.can_stop
+    ]
+    if not controllers:
+        raise UsageError("The bench has no controllers.")
+    body = [
+        [("This goes ahead of everything else, and shuts ", ""), (", ".join(controllers), "bold"), (".", "")]
+    ]
+    if not await app.confirm("Stop all flow", body, "Stop all flow"):
+        return
+    notice = Notice("Stop all flow", paragraphs("Stopping…", "dim"))
+    await app.push_screen(notice)
+    try:
+        results = await app.link.call(changing.stop_all_flow)
+    finally:
+        notice.finish(None)
+    failed = any(result.outcome != "confirmed" for result in results)
+    rows = [
+        _outcome_row(one, f"{one.device}: {one.outcome}" + f", {one.detail}" * bool(one.detail))
+        for one in results
+    ]
+    await app.tell(
+        "NOT ALL FLOW IS CONFIRMED STOPPED" if failed else "All flow is stopped", rows, danger=failed
+    )
+
+
+async def agreed(app: ConsoleApp, plan: Plan, always: str = "") -> bool:
+    if not plan.cautions and not always:
+        return True
+    change = f"{plan.old} → {plan.new}" if plan.old else plan.new
+    body: list[Row] = [[(f"{plan.device} {plan.what}  ", "bold"), (change, "accent bold")], []]
+    body += [[("▲ ", "warn"), HANG, (caution.text, "")] for caution in plan.cautions] or paragraphs(always)
+    return await app.confirm("Go ahead?", body, "Go ahead", danger=plan.needs_consent)
+
+
+def result_rows(results: Sequence[Result]) -> list[Row]:
+    return [_outcome_row(result, str(result)) for result in results]
+
+
+def _outcome_row(result: Result, text: str) -> Row:
+    symbol, tones = {"confirmed": ("✓", "good"), "sent": ("→", "warn")}.get(result.outcome, ("✕", "bad"))
+    return [(f"{symbol} ", tones), HANG, (text, "bad" if tones == "bad" else "")]
+
+
+async def _report(app: ConsoleApp, result: Result) -> None:
+    if result.succeeded and len(str(result)) < app.size.width - 4:
+        app.flash(f"✓ {result}")
+    else:
+        app.flash("", "")
+        titles = {"failed": "Not done", "unknown": "The outcome is not known"}
+        await app.tell(titles.get(result.outcome, "Done"), result_rows([result]), danger=not result.succeeded)
+    if result.bench_update:
+        from console.tui.flows.editing import offer_keys
+
+        await offer_keys(
+            app, result.device, result.bench_update, "The device has moved, and the console follows it."
+        )
+
+
+def _fields(action: Action) -> list[Field]:
+    return [
+        Field(
+            f"{argument.name} {count + 1}" if argument.repeats > 1 else argument.name,
+            help=argument.help,
+            choices=argument.choices,
+            hint=argument.help if count == 0 else "",
+        )
+        for argument in action.arguments
+        for count in range(argument.repeats)
+    ]

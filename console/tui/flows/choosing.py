@@ -1,0 +1,70 @@
+"""Which device, port or file a command is about."""
+
+from collections.abc import Awaitable, Callable
+from pathlib import Path
+from typing import TypeVar
+
+from console.errors import UsageError
+from console.tui.app import ConsoleApp
+from console.tui.dialogs.form import Field, Form, Values
+from console.tui.dialogs.picker import Item
+from console.tui.screens.page import Page
+from console.tui.shell import Shell
+
+T = TypeVar("T")
+
+
+def page_of(app: ConsoleApp) -> Page:
+    screen = app.base_screen
+    assert isinstance(screen, Page)
+    return screen
+
+
+async def choose_device(
+    app: ConsoleApp, named: str | None, suits: Callable[[str], object] = bool, lacking: str = "devices"
+) -> str | None:
+    """The one that was named, else the selected one if it suits, else one that the user picks."""
+    suitable = [name for name in app.view.bench.devices if name in app.view.shapes and suits(name)]
+    if (device := named or page_of(app).selected_device) in suitable:
+        return device
+    if not suitable:
+        raise UsageError(f"The bench has no {lacking}.")
+    devices = app.view.bench.devices
+    return await app.pick(
+        "Which device?", [Item(name, name, devices[name].profile.name) for name in suitable]
+    )
+
+
+async def choose_port(app: ConsoleApp) -> str | None:
+    ports = app.view.bench.ports
+    if not ports:
+        raise UsageError("The bench has no ports. Add one first.")
+    if (port := page_of(app).selected_port) in ports:
+        return port
+    return await app.pick("Which port?", [Item(name, name, port.url) for name, port in ports.items()])
+
+
+async def with_file(
+    app: Shell, title: str, name: str, help: str, use: Callable[[Path], Awaitable[T]]
+) -> T | None:
+    """Ask for a path until `use` takes it."""
+
+    async def submit(values: Values) -> T:
+        return await use(typed_path(values["file"]))
+
+    return await app.ask(Form(title, [Field("file", value=name, help=f"{help}\nIn {Path.cwd()}")], submit))
+
+
+def typed_path(text: str) -> Path:
+    if not text:
+        raise UsageError("Give a file name.")
+    try:
+        return Path(text).expanduser().absolute()
+    except RuntimeError:
+        raise UsageError(f"There is no such user as in {text}. Give the whole path.") from None
+
+
+async def may_replace(app: Shell, path: Path) -> bool:
+    return not path.exists() or await app.confirm(
+        "The file exists", [[(f"{path} will be replaced.", "")]], "Replace it", danger=True
+    )

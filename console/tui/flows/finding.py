@@ -1,0 +1,146 @@
+"""Starting a scan, a comm test or a sniff, on any port."""
+
+import re
+from itertools import count
+from pathlib import Path
+
+from console.bus.adapters import list_adapters
+from console.config.bench import check_url
+from console.diagnose.scan.model import ScanPlan
+from console.engine.engine import same_port
+from console.protocols.line import parse_line
+from console.protocols.registry import PROTOCOLS, codec_for
+from console.tui.app import ConsoleApp
+from console.tui.dialogs.form import Field, Form, Values
+from console.tui.dialogs.picker import Item
+from console.tui.flows.choosing import page_of
+from console.tui.flows.screens import show
+
+
+async def scan(app: ConsoleApp, where: str | None = None) -> None:
+    """An empty `where` asks for a url."""
+    from console.tui.screens.scan import ScanScreen
+
+    if (
+        where := await _choose_where(app, "Scan which port?")
+        if where is None
+        else where or await _ask_url(app)
+    ):
+        show(app, ScanScreen(where))
+
+
+async def sniff(app: ConsoleApp) -> None:
+    from console.tui.screens.listening import Listening, SniffScreen
+
+    async def submit(values: Values) -> Listening:
+        return Listening(where or "", parse_line(values["line"]))
+
+    if (where := await _choose_where(app, "Sniff which port?")) and (
+        listening := await app.ask(Form(f"Sniff {where}", [_line_field(app, where)], submit))
+    ):
+        name = port_name_for(app, where)
+        show(app, SniffScreen(listening, name if name in app.view.bench.ports else Path(where).name))
+
+
+async def comm_test(app: ConsoleApp) -> None:
+    from console.tui.screens.listening import CommTestScreen, Listening
+
+    if (where := await _choose_where(app, "Listen on which port?")) is None:
+        return
+
+    async def submit(values: Values) -> Listening:
+        codec_for(values["protocol"]).parse_address(values["address"])
+        return Listening(
+            where, parse_line(values["line"]), values["protocol"], values["address"], values["bcc"] == "on"
+        )
+
+    selected = app.view.bench.devices.get(page_of(app).selected_device or "")
+    like = (
+        selected
+        if selected and selected.port == where
+        else next(iter(app.view.bench.devices_on(where)), None)
+    )
+    fields = [
+        Field("address", value=str(like.address) if like else "", help="The address to listen as."),
+        Field("protocol", value=like.protocol if like else "", choices=PROTOCOLS),
+        _line_field(app, where),
+        Field(
+            "bcc", "BCC", "off" if like and like.options.get("bcc") is False else "on", choices=("on", "off")
+        ),
+    ]
+    if listening := await app.ask(Form(f"Comm test on {where}", fields, submit)):
+        show(app, CommTestScreen(listening))
+
+
+async def ask_scan_plan(app: ConsoleApp, plan: ScanPlan) -> ScanPlan | None:
+    async def submit(values: Values) -> ScanPlan:
+        lines = tuple(parse_line(text) for text in values["lines"].split(";") if text.strip())
+        protocols = () if values["protocol"] == "all" else (values["protocol"],)
+        return ScanPlan(lines, protocols, values["depth"] == "thorough", values["master"] == "talk over it")
+
+    fields = [
+        Field(
+            "depth",
+            "",
+            "thorough" * plan.thorough,
+            "Thorough also finds slow devices, and meters without BCC.",
+            ("quick", "thorough"),
+        ),
+        Field("protocol", value=next(iter(plan.protocols), ""), choices=("all", *PROTOCOLS)),
+        Field(
+            "lines",
+            value="; ".join(map(str, plan.lines)),
+            help="Such as 9600 8N1; 19200 8E1",
+            hint="those in the manuals",
+        ),
+        Field(
+            "master",
+            "other master",
+            "talk over it" * plan.force,
+            "Talking over it spoils its exchanges.",
+            ("keep silent", "talk over it"),
+        ),
+    ]
+    return await app.ask(Form("Scan again", fields, submit))
+
+
+def port_name_for(app: ConsoleApp, where: str) -> str:
+    """Its name in the bench, or a name that it could have."""
+    ports = app.view.bench.ports
+    known = (name for name, port in ports.items() if name == where or same_port(port.url, where))
+    stem = re.sub(
+        r"\W", "_", Path(where).resolve().name if "://" not in where else where.partition("://")[2]
+    )[:20]
+    return next(known, None) or next(
+        name for n in count(1) if (name := stem + f"_{n}" * (n > 1)) not in ports
+    )
+
+
+async def _choose_where(app: ConsoleApp, title: str) -> str | None:
+    ports, selected = app.view.bench.ports, page_of(app).selected_port
+    items = [Item(name, name, ports[name].url) for name in sorted(ports, key=lambda name: name != selected)]
+    if not (app.target.simulate or app.target.demo):
+        free = [one for one in list_adapters() if port_name_for(app, one.path) not in ports]
+        items += [Item(one.path, one.stable_path or one.path, one.description) for one in free]
+    where = await app.pick(title, [*items, Item("Another port…", "", "a path, socket:// or rfc2217://")])
+    return await _ask_url(app) if where == "" else where
+
+
+async def _ask_url(app: ConsoleApp) -> str | None:
+    async def submit(values: Values) -> str:
+        url = check_url(values["port"])
+        return url if "://" in url else str(Path(url).absolute())
+
+    field = Field("port", help="Such as /dev/ttyUSB0, socket://host:port or rfc2217://host:port.")
+    return await app.ask(Form("Which port?", [field], submit))
+
+
+def _line_field(app: ConsoleApp, where: str) -> Field:
+    bench = app.view.bench
+    lines = [
+        *(device.line for device in bench.devices_on(where)),
+        bench.ports[where].line if where in bench.ports else None,
+    ]
+    return Field(
+        "line", value=str(lines[0] or "9600 8N1"), help="The other master's setting, such as 9600 8N2."
+    )

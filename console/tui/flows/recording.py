@@ -1,0 +1,70 @@
+"""Recording, and quitting while it runs."""
+
+from datetime import datetime
+from pathlib import Path
+
+from console.engine.requests import recording
+from console.errors import BusbenchError
+from console.tui.app import ConsoleApp
+from console.tui.dialogs.message import Question
+from console.tui.widgets.prose import paragraphs
+
+
+async def toggle(app: ConsoleApp) -> None:
+    if running := app.view.recording:
+        if await app.confirm("Stop recording?", paragraphs(running.path), "Stop it"):
+            await app.link.call(recording.stop_recording)
+            app.flash(f"✓ Recorded to {Path(running.path).name}")
+    else:
+        stem = Path(app.view.bench.path or app.target.identity or "device").stem
+        await _start(app, Path(f"{stem}-{datetime.now():%Y%m%d-%H%M%S}.csv").absolute())
+    await app.sync()
+
+
+async def record_as(app: ConsoleApp) -> None:
+    from console.config.scalars import parse_decimal
+    from console.tui.dialogs.form import Field, Form, Values
+    from console.tui.flows.choosing import typed_path
+
+    async def submit(values: Values) -> bool:
+        every_s = abs(float(parse_decimal(values["interval"]))) if values["interval"] else None
+        await _start(app, typed_path(values["file"]), every_s)
+        return True
+
+    fields = [
+        Field("file", help="A new .csv file, a row for each interval; or .jsonl, every reading."),
+        Field("interval", help="Seconds between rows.", hint="1"),
+    ]
+    await app.ask(Form("Record to a file", fields, submit))
+
+
+async def record_from_the_start(app: ConsoleApp, path: Path) -> None:
+    await _start(app, path)
+
+
+async def quit_console(app: ConsoleApp) -> None:
+    if (running := app.view.recording) is None:
+        app.exit()
+        return
+    if app.screen.has_class("quitting"):
+        return
+    body = paragraphs(f"A recording is running: {running.path}")
+    question = Question("Quit", body, {"l": "Leave it running", "s": "Stop it"})
+    question.add_class("quitting")
+    match await app.ask(question):
+        case "l":
+            app.exit(
+                f"Still recording to {running.path}. Come back with the same command; end it with: busbench stop"
+            )
+        case "s":
+            try:
+                await app.link.call(recording.stop_recording)
+            except BusbenchError as error:
+                app.exit(str(error))
+            else:
+                app.exit(f"Recorded to {running.path}")
+
+
+async def _start(app: ConsoleApp, path: Path, every_s: float | None = None) -> None:
+    await app.link.call(recording.start_recording, str(path), every_s)
+    app.flash(f"● Recording to {path.name}. It goes on if the link drops.")

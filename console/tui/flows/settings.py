@@ -1,0 +1,121 @@
+"""Save, compare, apply, and the report."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from console.config.profiles import list_profiles, load_profile
+from console.engine.comparison import Difference
+from console.engine.requests import settings
+from console.errors import UsageError
+from console.tui import ink
+from console.tui.app import ConsoleApp
+from console.tui.dialogs.picker import Item
+from console.tui.flows.changing import result_rows
+from console.tui.flows.choosing import choose_device, may_replace, with_file
+from console.tui.ink import Row
+from console.tui.widgets.prose import HANG, paragraphs
+
+
+async def save(app: ConsoleApp, named: str | None = None) -> None:
+    if (device := await choose_device(app, named)) is None:
+        return
+
+    async def write(path: Path) -> str | None:
+        if not await may_replace(app, path):
+            return None
+        count = await app.link.call(settings.save, device, str(path))
+        return f"✓ Saved {count} settings of {device} to {path.name}"
+
+    beside = _bench_folder(app)
+    name = f"{device}.toml" if beside == Path.cwd() else str(beside / f"{device}.toml")
+    if done := await with_file(app, f"Save the settings of {device}", name, "A profile, in TOML.", write):
+        app.flash(done)
+
+
+async def diff(app: ConsoleApp, named: str | None = None) -> None:
+    if (device := await choose_device(app, named)) and (path := await _choose_saved(app, device)):
+        app.flash(f"Reading {device}…", "dim")
+        found = await app.link.call(settings.diff, device, path)
+        app.flash("", "")
+        await app.tell(
+            f"{device} against {Path(path).name}", _table(found) or paragraphs("✓ They match.", "good")
+        )
+
+
+async def apply(app: ConsoleApp, named: str | None = None) -> None:
+    if not ((device := await choose_device(app, named)) and (path := await _choose_saved(app, device))):
+        return
+    app.flash(f"Reading {device}…", "dim")
+    plan, title = (
+        await app.link.call(settings.plan_apply, device, path),
+        f"Apply {Path(path).name} to {device}",
+    )
+    app.flash("", "")
+    if not (count := sum(one.fate == "write" for one in plan)):
+        await app.tell(title, [*_table(plan), *paragraphs("There is nothing to write.")])
+        return
+    body = [*_table(plan), [], *paragraphs("The former settings are saved first.", "dim")]
+    if await app.confirm(title, body, f"Write {count}", danger=True):
+        app.flash(f"Writing {device}…", "dim")
+        applied = await app.link.call(settings.apply, device, path, plan)
+        app.flash("", "")
+        rows = result_rows(applied.written)
+        rows += [[("○ ", "warn"), HANG, (f"{one.name}: {one.note}", "")] for one in applied.unwritten]
+        rows += [[], *paragraphs(f"The former settings are in {applied.backup}", "dim")]
+        await app.tell(
+            "Applied" if applied.is_complete else "Not all was applied", rows, danger=not applied.is_complete
+        )
+
+
+async def report(app: ConsoleApp) -> None:
+    from console.engine.requests.report import write_report
+
+    async def write(path: Path) -> str | None:
+        if not await may_replace(app, path):
+            return None
+        silent = await app.link.call(write_report, str(path))
+        return f"✓ Wrote {path.name}" + (f"; no answer from {', '.join(silent)}" if silent else "")
+
+    if done := await with_file(app, "Write the report", "report.html", "Every device is read for it.", write):
+        app.flash(done)
+
+
+def _bench_folder(app: ConsoleApp) -> Path:
+    return Path(app.view.bench.path).parent if app.view.bench.path else Path.cwd()
+
+
+async def _choose_saved(app: ConsoleApp, device: str) -> str | None:
+    model = app.view.bench.devices[device].profile.model
+    items: list[Item[str]] = []
+    for entry in list_profiles(_bench_folder(app)):
+        if entry.origin != "shipped" and not entry.problem:
+            profile = load_profile(entry.path)
+            if profile.model == model and profile.settings:
+                when = str(profile.saved.get("time", ""))[:16].replace("T", " ")
+                items.append(
+                    Item(Path(entry.path).name, entry.path, f"{profile.saved.get('device', '')} {when}")
+                )
+
+    async def existing(path: Path) -> str:
+        if not path.is_file():
+            raise UsageError(f"There is no file {path}.")
+        return str(path)
+
+    items.append(Item("Another file…", ""))
+    chosen = await app.pick("Which saved profile?", items) if len(items) > 1 else ""
+    return (
+        chosen
+        if chosen != ""
+        else await with_file(app, "Which saved profile?", "", "A .toml file.", existing)
+    )
+
+
+def _table(found: Sequence[Difference]) -> list[Row]:
+    if not found:
+        return []
+    cells = [[(one.name, ""), (one.in_device or "─", ""), (one.in_file, "accent bold")] for one in found]
+    header, *rows = ink.columns([[("setting", "dim"), ("device", "dim"), ("file", "dim")], *cells])
+    table = [header]
+    for row, one in zip(rows, found, strict=True):
+        table += [row, [("  ▲ ", "warn"), HANG, (one.note, "warn")]] if one.note else [row]
+    return table

@@ -1,0 +1,117 @@
+"""Lines of styled text. Everything on screen passes through here, so no text is ever markup or a control.
+
+Only the terminal's own 16 colours are used: they suit its background, and cost the fewest bytes.
+"""
+
+import re
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from functools import cache
+
+from rich.cells import cell_len, chop_cells, set_cell_size
+from rich.segment import Segment
+from rich.style import Style
+from textual.strip import Strip
+
+from console.text import visible
+
+Span = tuple[str, str]  # text, and tones such as "bad bold"
+Row = list[Span]
+
+_DARK = {"good": "green", "bad": "red", "warn": "yellow", "accent": "cyan", "other": "magenta"}
+_LIGHT = _DARK | {"warn": "magenta", "accent": "blue", "other": "cyan"}
+
+
+def colour(tone: str, light: bool) -> str:
+    return (_LIGHT if light else _DARK).get(tone, tone)
+
+
+@cache
+def _style(tones: str, light: bool) -> Style:
+    return Style.parse(" ".join(colour(tone, light) for tone in tones.split()) or "none")
+
+
+def strip_of(row: Row, width: int, light: bool) -> Strip:
+    return Strip([Segment(text, _style(tones, light)) for text, tones in fit(row, width)], width)
+
+
+def width_of(row: Row) -> int:
+    return sum(cell_len(visible(text)) for text, _ in row)
+
+
+def fit(row: Row, width: int) -> Row:
+    """Exactly this many cells: padded, or cut with an ellipsis."""
+    fitted: Row = []
+    room = width
+    for at, (raw, tones) in enumerate(row):
+        text = visible(raw)
+        size = cell_len(text)
+        if size > room or (size == room and size and any(rest.strip() for rest, _ in row[at + 1 :])):
+            if room > 0:
+                fitted.append((set_cell_size(text, room - 1) + ("…" if text.strip() else " "), tones))
+            return fitted
+        if text:
+            fitted.append((text, tones))
+        room -= size
+    return [*fitted, (" " * room, "")] if room else fitted
+
+
+def pad(text: str, width: int) -> str:
+    return "".join(part for part, _ in fit([(text, "")], width))
+
+
+def spread(left: Row, right: Row, width: int) -> Row:
+    """The right part keeps its place, and the left gives way."""
+    return [*fit(left, max(width - width_of(right) - 1, 0)), (" ", ""), *right]
+
+
+def toned(row: Row, tones: str) -> Row:
+    return [(text, tones) for text, _ in row]
+
+
+def wrap(row: Row, width: int, indent: int = 0) -> list[Row]:
+    """`indent` is for the lines after the first."""
+    if width_of(row) <= width or width <= indent + 2:
+        return [row]
+    lines: list[Row] = [[]]
+    used = 0
+    for text, tones in row:
+        for word in re.findall(r"[^ ]+| +", visible(text)):
+            for piece in chop_cells(word, width - indent):
+                size = cell_len(piece)
+                if used + size > width:
+                    if piece.isspace():
+                        used = width
+                        continue
+                    lines.append([(" " * indent, "")])
+                    used = indent
+                lines[-1].append((piece, tones))
+                used += size
+    return lines
+
+
+def columns(rows: Iterable[Sequence[Span]], most: Sequence[int] = (), right: Sequence[int] = ()) -> list[Row]:
+    """Align cells. `most`: the widest that each column may be; `right`: those that align right."""
+    table = [list(row) for row in rows]
+    widths: dict[int, int] = {}
+    for row in table:
+        for at, cell in enumerate(row):
+            widths[at] = min(max(widths.get(at, 0), width_of([cell])), most[at] if at < len(most) else 999)
+
+    def aligned(at: int, cell: Span, is_last: bool) -> Span:
+        if at in right:
+            return " " * (widths[at] - width_of([cell])) + cell[0] + "  " * (not is_last), cell[1]
+        return cell if is_last else (pad(cell[0], widths[at]) + "  ", cell[1])
+
+    return [[aligned(at, cell, at == len(row) - 1) for at, cell in enumerate(row)] for row in table]
+
+
+def clock(epoch_s: float, *, millis: bool = False) -> str:
+    return datetime.fromtimestamp(epoch_s).strftime("%H:%M:%S.%f")[: 12 if millis else 8]
+
+
+def age(seconds: float) -> str:
+    for unit, size in (("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds // size:.0f} {unit}"
+    return f"{max(seconds, 0):.0f} s"

@@ -1,0 +1,176 @@
+"""The main screen: the device tree, the readouts and the latest frames."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from itertools import islice
+from time import monotonic, time
+from typing import ClassVar, NamedTuple
+
+from textual.binding import Binding, BindingType
+from textual.containers import Horizontal, Vertical
+from textual.widget import Widget
+
+from console.engine.requests import viewing
+from console.errors import BusbenchError
+from console.tui import ink
+from console.tui.commands import key_bindings
+from console.tui.frame_rows import counters_text, frame_row
+from console.tui.ink import Row
+from console.tui.readout import SPARK_SPAN_S
+from console.tui.screens.page import Page
+from console.tui.widgets.cards import Cards
+from console.tui.widgets.lines import Lines
+from console.tui.widgets.prose import HANG, Prose
+from console.tui.widgets.rows import Rows
+
+_FRAMES_SEARCHED = 5000
+
+
+class Node(NamedTuple):
+    port: str
+    device: str | None = None
+
+
+class BenchScreen(Page, inherit_bindings=False):
+    HELP = (
+        "The tree lists each port with its devices. Choose with the arrows: the panes and the frames follow. "
+        "A number is shown only while it is fresh."
+    )
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("enter", "open", "Open", tooltip="Open the device, or the port's frames"),
+        *key_bindings(),
+    ]
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._branches: list[Node] = []
+        self._frames_painted: tuple[float, str | None] = (0.0, None)
+        self._tree = Rows(id="tree", empty="No ports yet.")
+        self._cards = Cards(lambda: self.view, large_digits=not self.shell.looks.ascii_only)
+        self._notices = Prose(id="notices")
+        self._frames = Lines(self._draw_frames, id="frames")
+        self._welcomed_for: object = None
+
+    @property
+    def selected_device(self) -> str | None:
+        return self._branches[self._tree.cursor].device if self._branches else None
+
+    @property
+    def selected_port(self) -> str | None:
+        return self._branches[self._tree.cursor].port if self._branches else None
+
+    def content(self) -> Iterable[Widget]:
+        self._tree.name_border("Devices")
+        yield Horizontal(self._tree, self._cards, id="upper")
+        yield Vertical(self._notices, self._frames, id="lower")
+
+    def on_mount(self) -> None:
+        self.set_interval(4.0 if self.shell.looks.slow_link else 1.0, self._fetch_pasts)
+
+    def select(self, device: str) -> None:
+        self._tree.cursor = next((at for at, node in enumerate(self._branches) if node.device == device), 0)
+        self.paint()
+
+    def update(self) -> None:
+        bench, first = self.view.bench, not self._branches
+        self._branches = [
+            Node(port, name)
+            for port in bench.ports
+            for name in (None, *(device.name for device in bench.devices_on(port)))
+        ]
+        if first:
+            self._tree.cursor = next((at for at, node in enumerate(self._branches) if node.device), 0)
+        self._tree.show_lazily(len(self._branches), self._tree_row)
+        port, device = self.selected_port, self.selected_device
+        self._cards.selected = [device] if device else [one.name for one in bench.devices_on(port or "")]
+        self._cards.paint()
+        self._notices.show(self._notice_rows(port, device))
+        painted_at, painted_port = self._frames_painted
+        if port != painted_port or monotonic() - painted_at > self.shell.looks.frames_every_s - 0.05:
+            self._frames_painted = monotonic(), port
+            state = self.view.ports.get(port or "")
+            self._frames.name_border(
+                f"Frames · {port} · {counters_text(state.verdicts)}" if state else "Frames"
+            )
+            self._frames.paint()
+        if not bench.ports and self._welcomed_for is not self.view and self.is_active:
+            self._welcomed_for = self.view
+            self.owner.action_command("welcome")
+
+    def action_open(self) -> None:
+        self.owner.action_command(
+            "open" if self.selected_device else "frames" if self._branches else "welcome"
+        )
+
+    def on_cards_clicked(self, message: Cards.Clicked) -> None:
+        if message.device == self.selected_device:
+            self.action_open()
+        self.select(message.device)
+
+    async def _fetch_pasts(self) -> None:
+        names = [name for name in self._cards.in_view if name in self.view.bench.devices]
+        if self.shell.base_screen is self and names:
+            self.run_worker(self._load_pasts(names), exclusive=True)
+
+    async def _load_pasts(self, names: list[str]) -> None:
+        selectors = [
+            f"{name}.{self.view.main_point(name)}" for name in names if name in self.view.bench.devices
+        ]
+        now, columns = time(), self._cards.card_size[0] - 4
+        with suppress(BusbenchError):
+            trends = await self.owner.link.call(viewing.trends, selectors, now - SPARK_SPAN_S, now, columns)
+            self._cards.pasts = {name: trend.buckets for name, trend in zip(names, trends, strict=False)}
+
+    def _tree_row(self, index: int, width: int) -> Row:
+        port, name = self._branches[index]
+        view = self.view
+        if port not in view.bench.ports or (name and name not in view.bench.devices):
+            return []
+        if name is None:
+            return ink.spread([(f"▼ {port}", "bold")], [self._port_word(port)], width)
+        look, reading = view.look(name), view.live(name, view.main_point(name))
+        value: Row = [(look.word, look.tones)]
+        if reading:
+            doubted = reading.quality == "suspect"
+            value = [(reading.text[:12] + "?" * doubted, "warn" if doubted else "")]
+            value += [(f" {ink.pad(reading.unit, 4)}", "dim")] * (width >= 26)
+        return ink.spread(
+            [(f"  {look.symbol} ", look.tones), (view.bench.devices[name].title, "")], value, width
+        )
+
+    def _port_word(self, name: str) -> ink.Span:
+        port, state = self.view.bench.ports[name], self.view.ports.get(name)
+        if state and state.problem and state.problem != "opening":
+            return "✕ closed", "bad"
+        if port.mode == "sniff":
+            return "listening", "other"
+        lines = {
+            shape.line
+            for one in self.view.bench.devices_on(name)
+            if (shape := self.view.shapes.get(one.name))
+        }
+        text = "mixed" if len(lines) > 1 else next(iter(lines), str(port.line or ""))
+        return (f"▲ {text}", "warn") if state and state.notices else (text, "dim")
+
+    def _notice_rows(self, port: str | None, device: str | None) -> list[Row]:
+        view, state = self.view, self.view.ports.get(port or "")
+        said = [("✕", text, "bad bold") for text in view.troubles()]
+        if state and state.problem not in ("", "opening"):
+            said.append(("✕", f"{port}: {state.problem}", "bad"))
+        elif device and view.look(device).symbol == "✕":
+            said.append(
+                ("✕", f"{device}: {view.state(device).detail or 'no value'}. Press d for the doctor.", "bad")
+            )
+        if device:
+            said += [("▲", f"{device}: {text}", "bad") for text in view.state(device).alarms]
+            said += [("▲", f"{device}: {text}", "warn") for text in view.state(device).notices]
+        if state:
+            said += [("▲", f"{port}: {text}", "warn") for text in state.notices]
+            said += [("◆", f"{port}: simulating {', '.join(state.faults)}", "other")] * bool(state.faults)
+        said += [("▲", text, "warn") for text in view.bench.warnings]
+        return [[(f" {symbol} ", tones), HANG, (text, tones)] for symbol, text, tones in said]
+
+    def _draw_frames(self, width: int, height: int) -> list[Row]:
+        store, port = self.view.frames, self.selected_port
+        own = (frame for frame in islice(reversed(store.frames), _FRAMES_SEARCHED) if frame.port == port)
+        return [frame_row(frame, store, width) for frame in islice(own, height)][::-1]

@@ -1,0 +1,238 @@
+"""The frame inspector."""
+
+import asyncio
+from bisect import bisect_left
+from collections.abc import Callable, Iterable
+from itertools import chain
+from time import monotonic
+from typing import ClassVar
+
+from textual.binding import Binding, BindingType
+from textual.widget import Widget
+
+from console.bus.frames import Frame
+from console.diagnose.explain import explain_frame
+from console.tui import ink
+from console.tui.dialogs.form import Field, Form, Values
+from console.tui.flows.files import save_frames
+from console.tui.frame_filter import FrameFilter, searcher
+from console.tui.frame_rows import frame_row
+from console.tui.frame_store import FrameStore, sequence_of
+from console.tui.ink import Row
+from console.tui.screens.page import Page
+from console.tui.shell import Shell
+from console.tui.widgets.frame_pane import FramePane
+from console.tui.widgets.rows import Rows
+
+_SEARCHED_BETWEEN_KEYS = 2000
+
+
+class InspectorScreen(Page):
+    HELP = (
+        "Every byte that was sent or received, over the last 100,000 frames. Moving up pauses the list; End "
+        "follows it again. Offsets count from 1, as on the meter."
+    )
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("space", "follow", "Pause", tooltip="Pause, or follow the newest frame"),
+        Binding("e", "error(1)", "Error", tooltip="Jump to the next error"),
+        Binding("right", "byte(1)", "Byte", key_display="←→", tooltip="Move the byte cursor"),
+        Binding("left", "byte(-1)", show=False),
+        Binding("f", "filter", "Filter", tooltip="By port, device, direction, or errors only"),
+        Binding("slash", "search", "Search", tooltip="Search in hex or text"),
+        Binding("enter", "zoom", "Zoom", tooltip="Give the explanation the whole screen, or take it back"),
+        Binding(
+            "s", "save", "Save", tooltip="Save these frames as a capture (.jsonl) or for Wireshark (.pcap)"
+        ),
+        Binding("E", "error(-1)", "Previous error", show=False),
+        Binding("o", "errors_only", "Only errors", tooltip="Show only errors, or all again"),
+        Binding("n", "again(1)", "Next match", show=False),
+        Binding("N", "again(-1)", "Previous match", show=False),
+        Binding("p", "partner", "Jump between a request and its reply", show=False),
+        Binding("right_square_bracket", "scroll(3)", "Scroll the explanation", key_display="[ ]", show=False),
+        Binding("left_square_bracket", "scroll(-3)", show=False),
+    ]
+
+    def __init__(
+        self, store: FrameStore, chosen: FrameFilter, *, live: bool, heading: str = "Frames"
+    ) -> None:
+        super().__init__(heading)
+        self._store, self._filter, self._live = store, chosen, live
+        self._following = live
+        self._shown: list[Frame] = []
+        self._taken_until = 0
+        self._taken_at = 0.0
+        self._paused_at = 0
+        self._query = ""
+        self._explained: tuple[int, str] | None = None
+        self._list = Rows(id="points", empty="No frames.")
+        self._pane = FramePane()
+
+    @property
+    def selected_port(self) -> str | None:
+        return self._filter.port or (self._current.port if self._current else None)
+
+    @property
+    def _current(self) -> Frame | None:
+        return self._shown[self._list.cursor] if self._list.cursor < len(self._shown) else None
+
+    def content(self) -> Iterable[Widget]:
+        return self._list, self._pane
+
+    def update(self) -> None:
+        if monotonic() - self._taken_at > self.shell.looks.frames_every_s - 0.05:
+            self._take_new_frames()
+        if self._following:
+            self._list.cursor = self._paused_at = len(self._shown)
+        self._list.show_lazily(len(self._shown), self._row)
+        unseen = len(self._shown) - self._paused_at
+        pace = "following" if self._following else f"paused, {unseen} new" if self._live else ""
+        self._list.name_border(
+            " · ".join(filter(None, (str(self._filter), f"{len(self._shown)} frames", pace)))
+        )
+        self._explain()
+
+    def cursor_moved(self) -> None:
+        self._following = self._live and self._list.cursor == len(self._shown) - 1
+
+    def action_follow(self) -> None:
+        self._following = self._live and not self._following
+        self.paint()
+
+    def action_byte(self, steps: int) -> None:
+        self._following = False
+        self._pane.move_cursor(steps)
+
+    def action_scroll(self, lines: int) -> None:
+        self._following = False
+        self._pane.scroll_lines(lines)
+
+    def action_zoom(self) -> None:
+        self._following = False
+        self.toggle_class("zoomed")
+
+    def action_error(self, direction: int) -> None:
+        self.run_worker(self._jump(lambda frame: frame.is_error, direction, "No errors"), exclusive=True)
+
+    def action_again(self, direction: int) -> None:
+        if self._query:
+            found = searcher(self._query, self._store)
+            self.run_worker(self._jump(found, direction, f"No frame has '{self._query}'"), exclusive=True)
+
+    def action_errors_only(self) -> None:
+        self._refilter(self._filter._replace(errors_only=not self._filter.errors_only))
+
+    def action_partner(self) -> None:
+        if self._current and (partner := self._partner(self._current)):
+            self._go_to(partner.sequence)
+
+    def action_search(self) -> None:
+        async def submit(values: Values) -> bool:
+            self._query = values["find"]
+            self.action_again(1)
+            return True
+
+        field = Field(
+            "find", value=self._query, help="Hex such as 02 30, text such as OR, or a word of the meaning."
+        )
+        self.app.push_screen(Form("Search", [field], submit))
+
+    def action_filter(self) -> None:
+        async def submit(values: Values) -> bool:
+            port, device, direction, show = (text if text != "all" else "" for text in values.values())
+            self._refilter(FrameFilter(port, device, direction, bool(show)))
+            return True
+
+        frames, now = self._store.frames, self._filter
+        fields = [
+            Field("port", value=now.port, choices=["all", *sorted({one.port for one in frames})]),
+            Field(
+                "device", value=now.device, choices=["all", *sorted({one.device for one in frames} - {""})]
+            ),
+            Field("direction", value=now.direction, choices=["all", "requests", "replies"]),
+            Field("show", value="errors only" * now.errors_only, choices=["all", "errors only"]),
+        ]
+        self.app.push_screen(Form("Filter", fields, submit))
+
+    def action_save(self) -> None:
+        async def flow(app: Shell) -> None:
+            await save_frames(app, list(self._shown))
+
+        self.shell.launch(flow)
+
+    def _take_new_frames(self) -> None:
+        self._taken_at = monotonic()
+        if new := self._store.after(self._taken_until):
+            self._taken_until = new[-1].sequence
+            self._shown += self._filter.keep(new)
+            gone = bisect_left(self._shown, self._store.frames[0].sequence, key=sequence_of)
+            # A frame that is being studied stays, but not for ever.
+            if (
+                gone := gone
+                if self._following or gone > len(self._store.frames) // 2
+                else min(gone, self._list.top)
+            ):
+                del self._shown[:gone]
+                self._list.cursor, self._list.top = (
+                    max(self._list.cursor - gone, 0),
+                    max(self._list.top - gone, 0),
+                )
+                self._paused_at -= gone
+
+    def _refilter(self, chosen: FrameFilter) -> None:
+        current = self._current
+        self._filter, self._shown, self._taken_until = chosen, [], 0
+        self._take_new_frames()
+        self._paused_at = len(self._shown)
+        if current and not self._following:
+            self._go_to(current.sequence)
+        self.paint()
+
+    def _go_to(self, sequence: int) -> None:
+        self._following = False
+        self._list.cursor = bisect_left(self._shown, sequence, key=sequence_of)
+        self.paint()
+
+    async def _jump(self, wanted: Callable[[Frame], bool], direction: int, if_none: str) -> None:
+        """From the newest frame the search runs backwards, and it wraps round."""
+        frames, at = list(self._shown), self._list.cursor
+        if self._following:
+            order: Iterable[Frame] = reversed(frames)
+        elif direction > 0:
+            order = chain(frames[at + 1 :], frames[: at + 1])
+        else:
+            order = chain(reversed(frames[:at]), reversed(frames[at:]))
+        for count, frame in enumerate(order, start=1):
+            if wanted(frame):
+                self._go_to(frame.sequence)
+                return
+            if count % _SEARCHED_BETWEEN_KEYS == 0:
+                await asyncio.sleep(0)
+        self.shell.flash(if_none, "warn")
+
+    def _row(self, index: int, width: int) -> Row:
+        if index >= len(self._shown):
+            return []
+        return frame_row(self._shown[index], self._store, width, with_latency=True)
+
+    def _partner(self, frame: Frame) -> Frame | None:
+        return self._store.reply_to(frame) if frame.kind == "request" else self._store.numbered(frame.answers)
+
+    def _explain(self) -> None:
+        if (frame := self._current) is None:
+            self._explained = None
+            self._pane.explain(None, "")
+            return
+        partner = self._partner(frame)
+        reply = partner if frame.kind == "request" else frame
+        pairing = "no reply" if frame.kind == "request" and not partner else ""
+        if partner and reply:
+            after = "" if reply.latency_s is None else f" after {reply.latency_s * 1000:.1f} ms"
+            pairing = (
+                f"answered{after}"
+                if reply is partner
+                else f"to {ink.clock(partner.time, millis=True)}{after}"
+            )
+        title = " · ".join(filter(None, (frame.protocol, frame.line, f"{frame.kind} {pairing}".strip())))
+        if (frame.sequence, title) != self._explained:
+            self._explained = frame.sequence, title
+            self._pane.explain(explain_frame(frame, self._store.numbered(frame.answers)), title)

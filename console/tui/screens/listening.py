@@ -1,0 +1,158 @@
+"""The two screens that only listen: the comm test and the sniffer."""
+
+from collections.abc import Iterable
+from itertools import islice
+from typing import ClassVar, NamedTuple
+
+from textual.binding import Binding, BindingType
+from textual.widget import Widget
+
+from console.diagnose.commtest import CommTestState
+from console.diagnose.explain import explain
+from console.diagnose.sniffer import Seen
+from console.engine.requests import diagnosis
+from console.protocols.codec import VERDICT_MEANINGS
+from console.protocols.line import Line
+from console.protocols.registry import codec_for
+from console.tui import ink
+from console.tui.frame_filter import FrameFilter
+from console.tui.frame_rows import frame_row
+from console.tui.ink import Row
+from console.tui.screens.inspector import InspectorScreen
+from console.tui.screens.job import JobPage
+from console.tui.widgets.frame_pane import FramePane
+from console.tui.widgets.lines import Lines
+from console.tui.widgets.prose import Prose, labelled
+from console.tui.widgets.rows import Rows
+
+
+class Listening(NamedTuple):
+    where: str  # a port's name or url
+    line: Line
+    protocol: str = ""
+    address: str = ""
+    bcc: bool = True
+
+
+class CommTestScreen(JobPage):
+    HELP = (
+        "Listens as a Henix meter does in its comm test, for any protocol, and sends nothing: the port's "
+        "polling waits meanwhile. Have the other master send to this address."
+    )
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("c", "clear", "Clear", tooltip="Clear the error and the counts"),
+        Binding("right", "byte(1)", "Byte", key_display="←→", tooltip="Step through the last frame"),
+        Binding("left", "byte(-1)", show=False),
+    ]
+
+    def __init__(self, listening: Listening) -> None:
+        super().__init__("Comm test")
+        self._listening = listening
+        self._state: CommTestState | None = None
+        self._counts = Prose(id="counts")
+        self._pane = FramePane()
+
+    def content(self) -> Iterable[Widget]:
+        self._pane.add_class("fill")
+        return self._counts, self._pane
+
+    async def work(self) -> None:
+        await self.owner.link.call(diagnosis.comm_test, *self._listening, self._take)
+
+    def update(self) -> None:
+        where, line, protocol, address, bcc = self._listening
+        state = self._state
+        rows: list[Row] = [
+            [(f"Listening on {where} at {line} as {protocol} address {address}. Nothing is sent.", "dim")]
+        ]
+        rows += [[(self.problem, "bad bold")]]
+        if state:
+            error = (
+                f"{state.last_error}  {VERDICT_MEANINGS[state.last_error]}"
+                if state.last_error
+                else "--  none"
+            )
+            counts = "  ".join(f"{code} {state.errors.get(code, 0)}" for code in sorted(VERDICT_MEANINGS))
+            rows += [
+                labelled("last error", error, "bad bold" if state.last_error else "good", 13),
+                labelled("good frames", str(state.good), "bold", 13),
+                labelled("errors", counts, "", 13),
+            ]
+        self._counts.show(rows)
+        heard = state.last_frame if state else b""
+        own = codec_for(protocol).parse_address(address)
+        self._pane.explain(explain(heard, protocol, address=own, bcc=bcc) if heard else None, "Last frame")
+
+    def action_clear(self) -> None:
+        self._state = None
+        self.restart()
+
+    def action_byte(self, steps: int) -> None:
+        self._pane.move_cursor(steps)
+
+    def _take(self, state: CommTestState) -> None:
+        self._state = state
+
+
+class SniffScreen(JobPage):
+    HELP = (
+        "Overhears another master, and sends nothing: the port's polling waits meanwhile. To listen for good, "
+        "with live readout panes, edit the port and set its mode to sniff."
+    )
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding(
+            "f,enter", "frames", "Frames", tooltip="Open these frames in the inspector, and go on listening"
+        ),
+    ]
+
+    def __init__(self, listening: Listening, port_name: str) -> None:
+        super().__init__("Sniff")
+        self._listening, self._port_name = listening, port_name
+        self._after = self.view.cursor.frame
+        self._seen: list[Seen] = []
+        self._about = Prose(id="about")
+        self._list = Rows(id="points", empty="No frames heard yet.")
+        self._frames = Lines(self._draw_frames, id="frames")
+
+    def content(self) -> Iterable[Widget]:
+        self._list.name_border("Devices heard")
+        self._frames.name_border("Frames")
+        return self._about, self._list, self._frames
+
+    async def work(self) -> None:
+        await self.owner.link.call(diagnosis.sniff, self._listening.where, self._listening.line, self._take)
+
+    def update(self) -> None:
+        about = f"Listening on {self._listening.where} at {self._listening.line}. Nothing is sent."
+        self._about.show([[(self.problem, "bad bold") if self.problem else (about, "dim")]])
+        titles = ("protocol", "address", "device", "requests", "replies", "unanswered", "latency")
+        header, *rows = ink.columns(
+            [[(one, "") for one in titles], *map(_seen_cells, self._seen)], right=(3, 4, 5, 6)
+        )
+        self._list.show(rows, header)
+        self._frames.paint()
+
+    def action_frames(self) -> None:
+        self.app.push_screen(InspectorScreen(self.view.frames, FrameFilter(port=self._port_name), live=True))
+
+    def _take(self, seen: list[Seen]) -> None:
+        self._seen = seen
+
+    def _draw_frames(self, width: int, height: int) -> list[Row]:
+        store = self.view.frames
+        recent = islice(reversed(store.frames), min(self.view.cursor.frame - self._after, 5000))
+        own = (frame for frame in recent if frame.port == self._port_name)
+        return [frame_row(frame, store, width) for frame in islice(own, height)][::-1]
+
+
+def _seen_cells(seen: Seen) -> list[ink.Span]:
+    latency = "" if seen.median_latency_s is None else f"{seen.median_latency_s * 1000:.0f} ms"
+    plain = (
+        seen.protocol,
+        "" if seen.address is None else seen.address,
+        seen.device,
+        seen.requests,
+        seen.replies,
+    )
+    missed = (f"✕ {seen.unanswered}", "bad") if seen.unanswered else ("0", "")
+    return [*((str(cell), "") for cell in plain), missed, (latency, "")]

@@ -1,0 +1,121 @@
+"""What every full screen has: a title line, its keys, and a way back."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from time import time
+from typing import TYPE_CHECKING, ClassVar, cast
+
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.screen import Screen
+from textual.widget import Widget
+
+from console.tui import ink
+from console.tui.ink import Row
+from console.tui.shell import Shell
+from console.tui.view import BenchView
+from console.tui.widgets.key_bar import KeyBar
+from console.tui.widgets.lines import Lines
+
+if TYPE_CHECKING:
+    from console.tui.app import ConsoleApp
+
+
+class Page(Screen[None]):
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("escape,q", "back", "Back")]
+
+    def __init__(self, heading: str = "") -> None:
+        super().__init__()
+        self.heading = heading
+        self._title_line = Lines(self._draw_title, id="title")
+        self._key_bar = KeyBar()
+
+    @property
+    def shell(self) -> Shell:
+        return cast(Shell, self.app)
+
+    @property
+    def owner(self) -> "ConsoleApp":
+        return cast("ConsoleApp", self.app)
+
+    @property
+    def view(self) -> BenchView:
+        return self.owner.view
+
+    @property
+    def selected_device(self) -> str | None:
+        return None
+
+    @property
+    def selected_port(self) -> str | None:
+        device = self.view.bench.devices.get(self.selected_device or "")
+        return device.port if device else None
+
+    def content(self) -> Iterable[Widget]:
+        raise NotImplementedError
+
+    def update(self) -> None:
+        """Bring the content up to date."""
+
+    def compose(self) -> ComposeResult:
+        yield self._title_line
+        yield from self.content()
+        yield self._key_bar
+
+    def paint(self) -> None:
+        self.update()
+        self._title_line.paint()
+        self._key_bar.paint()
+
+    def on_screen_resume(self) -> None:
+        self.paint()
+
+    def cursor_moved(self) -> None:
+        """The user moved in a list."""
+
+    def on_rows_moved(self) -> None:
+        self.cursor_moved()
+        self.paint()
+
+    def on_rows_chosen(self) -> None:
+        self.app.simulate_key("enter")
+
+    def action_back(self) -> None:
+        if len(self.app.screen_stack) > 2:
+            self.dismiss()
+        else:
+            self.app.exit()
+
+    def _draw_title(self, width: int, height: int) -> list[Row]:
+        left: Row = [(" busbench ", "accent reverse bold")]
+        if not hasattr(self.app, "view"):
+            return [[*left, (f" {self.heading}", "bold")]]
+        view, target = self.view, self.owner.target
+        bench = "demo" if target.demo else Path(view.bench.path or "").name if view.bench.ports else ""
+        left += (
+            [(f" {bench} ▸", "dim"), (f" {self.heading}", "bold")]
+            if self.heading and bench
+            else [(f" {self.heading or bench}", "bold")]
+        )
+        return [ink.spread(left, _standing(view), width)]
+
+
+def _standing(view: BenchView) -> Row:
+    """What holds for the whole bench, on every screen."""
+    if view.gone:
+        return [(" ✕ NO ENGINE ", "bad reverse bold")]
+    row: Row = []
+    if any(port.simulated for port in view.ports.values()):
+        row.append(("simulated  ", "other"))
+    if view.read_only:
+        row.append(("read-only  ", "warn"))
+    if recording := view.recording:
+        minutes, seconds = divmod(int(time() - recording.started), 60)
+        lasting = "FAILING" if recording.problem else f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+        row.append((f"● REC {lasting}  ", "bad bold"))
+    if alarms := len(view.alarms) + sum(len(view.state(name).alarms) for name in view.bench.devices):
+        row += [(f" ▲ {alarms} alarm{'s' * (alarms > 1)} ", "bad reverse bold"), ("  ", "")]
+    if count := len(view.bench.devices):
+        online = view.online_count()
+        row.append((f"{online} of {count} online ", "good" if online == count else ""))
+    return row

@@ -1,0 +1,196 @@
+"""The worksheet of a meter's front-panel parameters."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import ClassVar
+
+from textual.binding import Binding, BindingType
+from textual.containers import Horizontal
+from textual.widget import Widget
+from textual.widgets import TextArea
+
+from console.config.editing import set_panel
+from console.config.model import Device
+from console.drivers.worksheet import Entry, Panel, Worksheet, load_panel, panel_path, worksheet_for
+from console.errors import BusbenchError
+from console.tui import ink
+from console.tui.dialogs.form import Field, Form, Values
+from console.tui.ink import Row
+from console.tui.screens.page import Page
+from console.tui.widgets.prose import Prose, labelled, paragraphs
+from console.tui.widgets.rows import Rows
+
+
+class SheetFile:
+    """A device's worksheet and the file that keeps it. Each change starts from the file as it is now."""
+
+    def __init__(self, device: Device, bench_path: str | None) -> None:
+        sheet = worksheet_for(device)
+        assert sheet is not None
+        self.sheet: Worksheet = sheet
+        self._device, self._bench = device, Path(bench_path) if bench_path else None
+        self.path = panel_path(device, self._bench)
+        self.read()
+
+    def read(self) -> Panel:
+        self.panel = load_panel(self._device, self._bench)
+        self.entries = self.sheet.entries(self.panel)
+        self.findings = self.sheet.findings(self.panel)
+        return self.panel
+
+    def write(self, panel: Panel) -> None:
+        set_panel(self.path, panel, extends=self._device.profile.id)
+        self.read()
+
+
+class WorksheetScreen(Page):
+    HELP = (
+        "These parameters cannot be reached over the bus. Note here what you set at the meter's keys: the sheet "
+        "checks it, keeps it in the device's saved profile, and puts it in the report."
+    )
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("enter", "enter", "Enter", tooltip="Enter the value that the meter has"),
+        Binding("c", "calculate", "Load cell", tooltip="Work out the scaling from a load cell's data"),
+        Binding("l", "table", "Linearise", tooltip="Enter, check and plot the linearisation table"),
+        Binding("f", "findings", "Findings", tooltip="List all that looks wrong"),
+    ]
+
+    def __init__(self, device: Device, bench_path: str | None) -> None:
+        super().__init__(f"Worksheet: {device.name}")
+        self._file = SheetFile(device, bench_path)
+        self._list = Rows(id="points")
+        self._about = Prose(id="parameter")
+
+    def content(self) -> Iterable[Widget]:
+        return self._list, self._about
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        return action != "table" or self._file.sheet.has_table
+
+    def update(self) -> None:
+        file = self._file
+        titles = [(title, "") for title in ("", "", "entered", "default", "")]
+        header, *rows = ink.columns([titles, *map(self._cells, file.entries)], most=(6, 30, 12, 12))
+        self._list.show(rows, header)
+        found = f" · ▲ {len(file.findings)} to check" if file.findings else ""
+        self._list.name_border(f"Entered by you, not read from the meter · {file.path.name}{found}")
+        self._about.show(self._explanation(file.entries[self._list.cursor]))
+
+    def action_enter(self) -> None:
+        file, entry = self._file, self._file.entries[self._list.cursor]
+
+        async def submit(values: Values) -> bool:
+            file.write(file.sheet.enter(file.read(), entry.key, values["value"]))
+            self._list.action_move(1)
+            return True
+
+        field = Field(
+            "value", value=entry.value, hint=entry.default, help="Leave it empty if you do not know."
+        )
+        intro = [*paragraphs(entry.meaning), [], labelled("range", entry.range)]
+        self.app.push_screen(Form(f"{entry.key}: {entry.name}", [field], submit, intro))
+
+    def action_calculate(self) -> None:
+        file = self._file
+
+        async def submit(values: Values) -> bool:
+            panel, warnings = file.sheet.calculate(file.read(), values)
+            file.write(panel)
+            if warnings:
+                await self.shell.tell("Check this", paragraphs("\n".join(warnings), "warn"))
+            return True
+
+        fields = [Field(name, label, hint=example) for name, label, example in file.sheet.calculator.inputs]
+        self.app.push_screen(Form(file.sheet.calculator.title, fields, submit))
+
+    def action_findings(self) -> None:
+        from console.tui.dialogs.message import Notice
+
+        rows = [labelled(one.key, one.text, width=14) for one in self._file.findings]
+        self.app.push_screen(Notice("Findings", rows or paragraphs("✓ Nothing looks wrong.", "good")))
+
+    def action_table(self) -> None:
+        self.app.push_screen(TableScreen(self._file))
+
+    def _cells(self, entry: Entry) -> list[ink.Span]:
+        flagged = any(finding.key == entry.key for finding in self._file.findings)
+        remark = ("▲ check", "bad") if flagged else (entry.note, "warn")
+        return [
+            (entry.key, "accent"),
+            (entry.name, ""),
+            (entry.value, "bold"),
+            (entry.default, "dim"),
+            remark,
+        ]
+
+    def _explanation(self, entry: Entry) -> list[Row]:
+        return [
+            *([(f"▲ {one.text}", "bad")] for one in self._file.findings if one.key == entry.key),
+            [(entry.meaning, "")],
+            labelled("range", entry.range, width=7),
+            labelled("keys", entry.keys, width=7),
+        ]
+
+
+class TableScreen(Page):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("ctrl+s", "save", "Save", priority=True),
+        Binding("escape", "save_and_leave", "Save and back", priority=True),
+        Binding("ctrl+g,f1", "app.help", "Rules", priority=True),
+    ]
+
+    def __init__(self, file: SheetFile) -> None:
+        from console.tui.widgets.chart import Chart
+
+        super().__init__("Linearisation table")
+        self.HELP = file.sheet.table_help  # type: ignore[misc]  # Textual declares it for classes
+        self._file = file
+        self._editor = TextArea(file.sheet.table_text(file.panel), id="pairs", highlight_cursor_line=False)
+        self._chart = Chart(self.shell.looks, over_time=False)
+        self._checks = Prose(id="parameter")
+
+    def content(self) -> Iterable[Widget]:
+        self._editor.border_title = "  ".join(self._file.sheet.table_columns)
+        self._editor.cursor_blink = False
+        return Horizontal(self._editor, self._chart, classes="fill"), self._checks
+
+    def on_mount(self) -> None:
+        self.call_after_refresh(self.on_text_area_changed)
+
+    def on_text_area_changed(self) -> None:
+        sheet = self._file.sheet
+        try:
+            panel = sheet.enter_table(self._file.panel, self._editor.text)
+        except BusbenchError as error:
+            self._checks.show(paragraphs(str(error), "bad"))
+            return
+        without = sheet.findings(sheet.enter_table(panel, ""))
+        rows: list[Row] = [[(f"▲ {one.text}", "warn")] for one in sheet.findings(panel) if one not in without]
+        self._checks.show(rows or paragraphs("One point a line: its input, a space, and its output.", "dim"))
+        xs, ys = ([float(pair[axis]) for pair in sheet.table(panel)] for axis in (0, 1))
+        low, high = min(xs, default=0.0), max(xs, default=1.0)
+        self._chart.draw_curves(
+            [((xs, ys), "accent")] if xs else [], "", (low, high if high > low else low + 1)
+        )
+
+    def action_save(self) -> bool:
+        try:
+            if self._editor.text != self._file.sheet.table_text(self._file.panel):
+                self._file.write(self._file.sheet.enter_table(self._file.read(), self._editor.text))
+        except BusbenchError as error:
+            self._checks.show(paragraphs(f"Not saved: {error}", "bad bold"))
+            return False
+        self.shell.flash(f"✓ Saved to {self._file.path.name}")
+        return True
+
+    def action_save_and_leave(self) -> None:
+        async def offer_to_discard(app: object) -> None:
+            if await self.shell.confirm(
+                "Not saved", paragraphs("The table has a fault."), "Discard it", danger=True
+            ):
+                self.dismiss()
+
+        if self.action_save():
+            self.dismiss()
+        else:
+            self.shell.launch(offer_to_discard)

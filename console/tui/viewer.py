@@ -1,0 +1,53 @@
+"""A capture or a recording on screen, with no engine and no port."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from console.diagnose.capture import Capture, load_capture
+from console.engine.replay import Replay, load_recording
+from console.errors import UsageError
+from console.tui.looks import Looks
+from console.tui.screens.page import Page
+from console.tui.shell import Shell
+
+
+class Loaded(NamedTuple):
+    name: str
+    content: Capture | Replay
+
+
+def load_for_viewing(path: Path) -> Loaded:
+    if not path.is_file():
+        raise UsageError(f"There is no file {path}. Name a capture or a recording.")
+    with path.open("rb") as file:
+        is_recording = path.suffix.lower() == ".csv" or b'"quality"' in file.read(4096).replace(b"\0", b"")
+    return Loaded(path.name, load_recording(path) if is_recording else load_capture(path))
+
+
+def show_loaded(app: Shell, loaded: Loaded) -> None:
+    name, content = loaded
+    screen: Page
+    if isinstance(content, Replay):
+        from console.tui.screens.trends import TrendScreen
+        from console.tui.trend_sources import RecordingSource
+
+        screen = TrendScreen(RecordingSource(content), list(content.series)[:1])
+    else:
+        from console.tui.frame_filter import FrameFilter
+        from console.tui.frame_store import FrameStore
+        from console.tui.screens.inspector import InspectorScreen
+
+        screen = InspectorScreen(FrameStore(content.frames), FrameFilter(), live=False, heading=name)
+        if content.note:
+            screen.call_after_refresh(app.flash, content.note, "warn")
+    app.push_screen(screen)
+
+
+class ViewerApp(Shell):
+    def __init__(self, loaded: Loaded, looks: Looks) -> None:
+        super().__init__(looks)
+        self._loaded = loaded
+
+    def on_mount(self) -> None:
+        show_loaded(self, self._loaded)
+        self.set_interval(1.0, self.paint)

@@ -1,0 +1,65 @@
+"""One of a few values, on one line."""
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+from textual import events
+from textual.binding import Binding, BindingType
+from textual.message import Message
+
+from console.tui import ink
+from console.tui.ink import Row
+from console.tui.widgets.lines import Lines
+
+
+class Choice(Lines, can_focus=True):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("left", "step(-1)", show=False),
+        Binding("right,space", "step(1)", "Choose", key_display="←→"),
+    ]
+
+    class Changed(Message):
+        pass
+
+    def __init__(self, choices: Sequence[str], value: str, *, id: str | None = None) -> None:
+        super().__init__(id=id)
+        self._choices = list(choices) if value in choices or not value else [*choices, value]
+        self.value = value if value in self._choices else self._choices[0]
+        self._typed = ""
+
+    def action_step(self, steps: int) -> None:
+        self._typed = ""
+        self._set(self._choices[(self._choices.index(self.value) + steps) % len(self._choices)])
+
+    def on_key(self, event: events.Key) -> None:
+        if not event.is_printable or event.key == "space":
+            return
+        letter = (event.character or "").casefold()
+        for typed in (self._typed + letter, letter):
+            if found := [one for one in self._choices if one.casefold().startswith(typed)]:
+                self._typed = typed
+                self._set(next((one for one in found if one.casefold() == typed), found[0]))
+                break
+        event.stop()
+
+    def on_click(self) -> None:
+        self.action_step(1)
+
+    def on_focus(self) -> None:
+        self.call_later(self.paint)
+
+    on_blur = on_focus
+
+    def draw(self, width: int, height: int) -> list[Row]:
+        mark = "reverse" if self.has_focus else "bold underline"
+        row: Row = []
+        for choice in self._choices:
+            row += [(choice or "default", mark if choice == self.value else "dim"), ("  ", "")]
+        if ink.width_of(row) - 2 > width:
+            row = [("‹ ", "dim"), (self.value or "default", mark), (" ›", "dim")]
+        return [row]
+
+    def _set(self, value: str) -> None:
+        self.value = value
+        self.paint()
+        self.post_message(self.Changed())

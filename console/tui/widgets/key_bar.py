@@ -1,0 +1,69 @@
+"""The bottom line: the screen's keys, or for a moment a result."""
+
+from collections.abc import Iterable
+from time import monotonic
+
+from textual import events
+from textual.binding import Binding
+
+from console.tui import ink
+from console.tui.ink import Row
+from console.tui.widgets.lines import Lines
+
+_FLASH_S = 5.0
+_KEY_NAMES = {"escape": "esc", "question_mark": "?", "slash": "/", "exclamation_mark": "!"}
+
+
+def key_name(key: str) -> str:
+    return _KEY_NAMES.get(key, key).replace("ctrl+", "^")
+
+
+def shown_keys(bindings: Iterable[Binding]) -> list[Binding]:
+    """One for each action."""
+    first: dict[str, Binding] = {}
+    for binding in bindings:
+        if binding.description:
+            first.setdefault(binding.action, binding)
+    return list(first.values())
+
+
+class KeyBar(Lines):
+    def __init__(self, *, global_keys: bool = True) -> None:
+        super().__init__()
+        self._global_keys = global_keys
+        self._flash: Row = []
+        self._flash_until = 0.0
+        self._ends: list[tuple[int, str]] = []
+
+    def flash(self, text: str, tones: str) -> None:
+        self._flash, self._flash_until = [(f" {text}", tones)], monotonic() + _FLASH_S
+        self.paint()
+
+    def draw(self, width: int, height: int) -> list[Row]:
+        if monotonic() < self._flash_until:
+            return [self._flash]
+        active = [one for one in self.screen.active_bindings.values() if one.binding.show and one.enabled]
+        own = shown_keys(one.binding for one in active if one.node is not self.app)
+        always = shown_keys(one.binding for one in active if one.node is self.app and self._global_keys)
+        # Help lists whatever does not fit.
+        while own and sum(ink.width_of(_item(binding)) for binding in own + always) > width:
+            own.pop()
+        row: Row = []
+        self._ends = []
+        for binding in own + always:
+            row += _item(binding)
+            self._ends.append((ink.width_of(row), binding.key))
+        return [row]
+
+    def on_click(self, event: events.Click) -> None:
+        if monotonic() < self._flash_until:
+            self._flash_until = 0.0
+        elif key := next((key for end, key in self._ends if event.x < end), None):
+            self.app.simulate_key(key)
+
+
+def _item(binding: Binding) -> Row:
+    return [
+        (f" {binding.key_display or key_name(binding.key)}", "accent bold"),
+        (f" {binding.description} ", ""),
+    ]
