@@ -4,14 +4,20 @@ import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from enum import Enum, StrEnum
-from typing import Final, Literal, NamedTuple
+from functools import cached_property
+from importlib import import_module
+from typing import TYPE_CHECKING, Final, Literal, NamedTuple
 
 from console.errors import UsageError
 from console.protocols.line import Line
 
+if TYPE_CHECKING:
+    from console.protocols.grammar import Grammar
+
 Address = int | str
 # The codes of the Henix comm test, which serve every protocol here.
 Verdict = Literal["ok", "EA", "EB", "EC", "EE", "EF", "ES"]
+Fault = Literal["EB", "EC", "EE", "EF", "ES"]
 VERDICT_MEANINGS: dict[str, str] = {
     "ES": "no start of frame",
     "EE": "no end of frame",
@@ -57,6 +63,7 @@ class Codec(ABC):
     longest_frame: int
     serial: bool = True  # False: runs on TCP, and line settings mean nothing
     most_on_a_bus: int | None = None
+    grammar_home: str  # its Grammar class, as module.Class under console.protocols
 
     @abstractmethod
     def frame_at(self, data: bytes, start: int, role: Role | None = None) -> Match:
@@ -66,12 +73,27 @@ class Codec(ABC):
     def wrap(self, payload: bytes) -> bytes:
         """Add delimiters and checksum to a payload that starts with the address."""
 
+    @abstractmethod
+    def examine(self, data: bytes) -> Fault | Framed:
+        """Bytes as one frame: their first fault, in the order ES, EE, EF, checksum."""
+
     def verdict(self, data: bytes, address: Address | None = None) -> Verdict:
-        """Judge bytes as one frame. The first fault counts, in the order ES, EE, EF, checksum, EA."""
-        frame = self.frame_at(data, 0) if data else None
-        if not isinstance(frame, Framed) or frame.end != len(data):
-            return "EF"
-        return "ok" if address is None or frame.address in (None, address) else "EA"
+        """Judge bytes as one frame. Another address than the one given is the last fault to count."""
+        found = self.examine(data)
+        if not isinstance(found, Framed):
+            return found
+        return "ok" if address is None or found.address in (None, address) else "EA"
+
+    @cached_property
+    def grammar(self) -> "Grammar":
+        """Loaded when first needed, since polling never explains a frame."""
+        module, _, name = f"console.protocols.{self.grammar_home}".rpartition(".")
+        grammar: Grammar = getattr(import_module(module), name)(self)
+        return grammar
+
+    def whole_frame(self, data: bytes, role: Role | None = None) -> Framed | None:
+        found = self.frame_at(data, 0, role)
+        return found if isinstance(found, Framed) and found.end == len(data) else None
 
     def pause_s(self, line: Line) -> float:
         """The silence that must come before a request."""

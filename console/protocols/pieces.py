@@ -19,7 +19,7 @@ def cut(data: bytes, codecs: Sequence[Codec]) -> list[Piece]:
     while at < len(data):
         for codec in codecs:
             found = codec.frame_at(data, at)
-            if isinstance(found, Framed) and (at == junk_start or _stands_alone(data, at, codec, found)):
+            if isinstance(found, Framed) and (at == junk_start or stands_alone(data, at, codec, found)):
                 if junk_start < at:
                     pieces.append(Piece(data[junk_start:at]))
                 pieces.append(Piece(data[at : found.end], codec, found))
@@ -32,7 +32,7 @@ def cut(data: bytes, codecs: Sequence[Codec]) -> list[Piece]:
     return pieces
 
 
-def _stands_alone(data: bytes, at: int, codec: Codec, found: Framed) -> bool:
+def stands_alone(data: bytes, at: int, codec: Codec, found: Framed) -> bool:
     """Without a checksum, the tail of a damaged line (`Air` cut to `A`) can look like a whole frame."""
     if not codec.line_end:
         return True

@@ -4,7 +4,7 @@ import re
 from string import ascii_uppercase
 from typing import NamedTuple
 
-from console.protocols.codec import SHORT, Address, Codec, Framed, Match, Role
+from console.protocols.codec import SHORT, Address, Codec, Fault, Framed, Match, Role
 from console.protocols.line import Line
 
 STREAMING = "@"
@@ -39,6 +39,8 @@ _REPLY = re.compile(
     rb"([A-Z]) [ \x08]*[\d+\-DM?][ -~\x08]*|(?: *[+-]?\d[\d.]*(?= )){2} [ -~]+|\?|Feature Not Enabled"
 )
 _NUMBER = re.compile(NUMBER)
+_SIGNED_COLUMNS = re.compile(rb"(?:[A-Z] )? *[+-]")
+_COLUMNS = re.compile(rb"(?:[A-Z](?= ))?(?: *[+-]?[\d.]++(?=[ \r]))++(?: +[^ +.\r-][^ +\r]*)* *\r")
 _REGISTER = re.compile(rb"[A-Z] +(\d{1,3}) *= *(\d{1,5}) *\r")
 
 
@@ -78,6 +80,7 @@ class AlicatCodec(Codec):
     bauds = (2400, 4800, 9600, 19200, 38400, 57600, 115200)
     line_end = b"\r"
     longest_frame = 201
+    grammar_home = "alicat.explain.AlicatGrammar"
 
     def wrap(self, payload: bytes) -> bytes:
         return payload + self.line_end
@@ -92,6 +95,18 @@ class AlicatCodec(Codec):
         if _REQUEST.fullmatch(text):
             return Framed(match.end(), chr(text[0]) if text[:1].isalpha() else None, Role.REQUEST)
         return None
+
+    def examine(self, data: bytes) -> Fault | Framed:
+        if data == self.line_end:
+            return Framed(len(data), None, Role.REQUEST)
+        if not data[:1].isdigit() and not _LINE_START.match(data[:1]):
+            return "ES"
+        if self.line_end not in data:
+            return "EE"
+        found = self.whole_frame(data)
+        if not found or (_SIGNED_COLUMNS.match(data) and not _COLUMNS.fullmatch(data)):
+            return "EF"
+        return found
 
     def caution(self, request: bytes) -> str | None:
         if request.startswith(b"*"):

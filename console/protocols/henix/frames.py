@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from console.protocols.checksums import bcc
-from console.protocols.codec import SHORT, Address, Codec, Framed, Match, Role
+from console.protocols.codec import SHORT, Address, Codec, Fault, Framed, Match, Role
 from console.protocols.line import Line
 
 STX, ETX = b"\x02", b"\x03"
@@ -47,6 +47,8 @@ LINK_ERRORS = frozenset({"12", "13", "14", "15", "16"})  # the request was damag
 
 _FRAME = re.compile(rb"\x02(\d\d)([01][0-9A-F])([0-9-]{7})?\x03")
 _START = re.compile(rb"\x02(?:\d{0,2}|\d\d[01](?:[0-9A-F][0-9-]{0,7})?)\Z")
+# The meter's comm test checks the format, not whether the identifier is one that it knows.
+_FORMAT = re.compile(rb"\x02(\d\d)([0-9A-F]{2})([0-9-]{7})?\x03")
 _NUMBER = re.compile(r"[0-]\d{6}")
 _TIME = re.compile(r"[0-]\d+(?:-\d\d)+")
 
@@ -90,6 +92,7 @@ class HenixCodec(Codec):
     checksum: str | None = "BCC"
     longest_frame = LONG_FRAME + 1
     most_on_a_bus = 31
+    grammar_home = "henix.explain.HenixGrammar"
 
     def request(self, unit: int, identifier: str, data: str = "") -> bytes:
         return self.wrap(f"{unit:02d}{identifier}{data}".encode())
@@ -109,7 +112,20 @@ class HenixCodec(Codec):
             if bcc(match[0])[0] != data[end]:
                 return None
             end += 1
-        return Framed(end, int(match[1]), _role(match[2].decode(), has_data=bool(match[3])))
+        return Framed(end, int(match[1]), role_of(match[2].decode(), has_data=bool(match[3])))
+
+    def examine(self, data: bytes) -> Fault | Framed:
+        if not data.startswith(STX):
+            return "ES"
+        if not (end := data.find(ETX) + 1):
+            return "EE"
+        if end not in (SHORT_FRAME, LONG_FRAME) or len(data) > end + bool(self.checksum):
+            return "EF"
+        if self.checksum and data[end:] != bcc(data[:end]):
+            return "EB"
+        if not (match := _FORMAT.match(data)):
+            return "EF"
+        return Framed(len(data), int(match[1]), role_of(match[2].decode(), has_data=bool(match[3])))
 
     def pause_s(self, line: Line) -> float:
         return 0.001
@@ -123,7 +139,7 @@ class HenixCodecWithoutBcc(HenixCodec):
     longest_frame = LONG_FRAME
 
 
-def _role(code: str, *, has_data: bool) -> Role | None:
+def role_of(code: str, *, has_data: bool) -> Role | None:
     if has_data:
         return Role.REPLY if code == OK else Role.REQUEST
     if code == OK:

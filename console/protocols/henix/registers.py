@@ -48,6 +48,7 @@ class HenixModbusCodec(RtuCodec):
     bauds = frames.BAUDS
     exceptions = EXCEPTIONS
     most_on_a_bus = 31
+    grammar_home = "henix.explain_registers.HenixModbusGrammar"
 
     def pause_s(self, line: Line) -> float:
         return max(0.030, super().pause_s(line))

@@ -2,14 +2,16 @@
 
 import re
 
-from console.protocols.codec import SHORT, Address, Codec, Framed, Match, Role
+from console.protocols.codec import SHORT, Address, Codec, Fault, Framed, Match, Role
 from console.protocols.line import Line
 from console.protocols.lintec import commands
 
 ALL = "AL"
 _FRAME = re.compile(rb"(\d\d|AL|G[0-9A-Z]),([ -~]{1,12})\r\n")
 _START = re.compile(rb"(?:[\dAG]|(?:\d\d|AL|G[0-9A-Z])(?:,[ -~]{0,12}\r?)?)\Z")
-_COMMANDS = frozenset({*commands.READS, *commands.WRITES, *commands.ORDERS, commands.CALIBRATION_WRITE})
+# Five characters may be a memory, which holds any text.
+_BROKEN_NUMBER = re.compile(rb"\d\d,[+-](?!\d+\r|....\r)")
+COMMANDS = frozenset({*commands.READS, *commands.WRITES, *commands.ORDERS, commands.CALIBRATION_WRITE})
 
 
 def line(target: Address, body: str) -> bytes:
@@ -32,6 +34,7 @@ class LintecCodec(Codec):
     bauds = tuple(commands.BAUD_CODES)
     line_end = b"\r\n"
     longest_frame = 17
+    grammar_home = "lintec.explain.LintecGrammar"
 
     def wrap(self, payload: bytes) -> bytes:
         return payload + self.line_end
@@ -43,11 +46,20 @@ class LintecCodec(Codec):
         target, body = match[1].decode(), match[2].decode()
         if not target.isdigit():
             return Framed(match.end(), None, Role.REQUEST)
-        if body in _COMMANDS:
+        if body in COMMANDS:
             return Framed(match.end(), int(target), Role.REQUEST)
         # Unsigned data looks the same whether it is being written or reported.
         only_a_reply = body == commands.ACKNOWLEDGE or body[0] in "+-" or len(body) in (3, 6)
         return Framed(match.end(), int(target), Role.REPLY if only_a_reply else None)
+
+    def examine(self, data: bytes) -> Fault | Framed:
+        if data == self.line_end:
+            return Framed(len(data), None, Role.REQUEST)
+        if not data or not _START.match(data[:1]):
+            return "ES"
+        if self.line_end not in data:
+            return "EE"
+        return "EF" if _BROKEN_NUMBER.match(data) else self.whole_frame(data) or "EF"
 
     def rest_after_s(self, request: bytes) -> float:
         _, body = parse(request) or ("", "")

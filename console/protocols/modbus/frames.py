@@ -3,9 +3,9 @@
 import re
 from abc import abstractmethod
 
-from console.protocols.codec import SHORT, Codec, Framed, Match, Role
+from console.protocols.codec import SHORT, Codec, Fault, Framed, Match, Role
 from console.protocols.line import Line
-from console.protocols.modbus import library
+from console.protocols.modbus import crc, library
 
 BROADCAST = 0
 # The serial line specification suggests 100 to 200 ms for devices to act on a broadcast.
@@ -21,6 +21,8 @@ EXCEPTIONS = {
     10: "gateway path unavailable",
     11: "the device behind the gateway did not answer",
 }
+# The functions whose size always follows from their first bytes.
+SIZED_FUNCTIONS = frozenset({1, 2, 3, 4, 5, 6, 15, 16})
 _ASCII_FRAME = re.compile(rb":((?:[0-9A-F]{2}){3,255})\r\n")
 _ASCII_START = re.compile(rb":[0-9A-F]{0,510}\r?\Z")
 
@@ -54,6 +56,7 @@ class RtuCodec(ModbusCodec):
     title = "Modbus RTU"
     checksum = "CRC"
     longest_frame = 256
+    grammar_home = "modbus.explain.RtuGrammar"
 
     def frame(self, unit: int, pdu: bytes, transaction: int = 0) -> bytes:
         return library.rtu_frame(unit, pdu)
@@ -76,7 +79,7 @@ class RtuCodec(ModbusCodec):
         whole: list[tuple[int, Role]] = []
         short = False
         for candidate in (role,) if role else (Role.REQUEST, Role.REPLY):
-            size = _rtu_size(head, candidate)
+            size = rtu_size_as(head, candidate)
             if size is None or len(head) < size <= self.longest_frame:
                 short = True
             elif 0 < size <= len(head) and library.crc16(head[: size - 2]) == head[size - 2 : size]:
@@ -86,6 +89,26 @@ class RtuCodec(ModbusCodec):
         size, found = min(whole)
         either = len(whole) == 2 and whole[0][0] == whole[1][0]
         return Framed(start + size, head[0] or None, None if either else found)
+
+    def examine(self, data: bytes) -> Fault | Framed:
+        if not 4 <= len(data) <= self.longest_frame:
+            return "EF"
+        if library.crc16(data[:-2]) != data[-2:]:
+            # A flipped bit in the function or the byte count makes a frame of the right size look wrong.
+            return "EC" if has_right_size(data[:-2]) or self.mended(data) else "EF"
+        whole = [found for role in Role if (found := self.whole_frame(data, role))]
+        if whole:
+            return whole[0] if len(whole) == 1 else whole[0]._replace(role=None)
+        padded = data[-1] == 0 and isinstance(self.frame_at(data, 0), Framed)
+        idle_line = data[0] == 0xFF and data[1] & 0x7F not in library.FUNCTIONS
+        if padded or idle_line or not has_right_size(data[:-2]):
+            return "EF"
+        return Framed(len(data), data[0] or None, role_by_size(data[:-2]))
+
+    def mended(self, data: bytes) -> bytes | None:
+        """The valid frame that differs from these bytes by one bit."""
+        candidate = crc.with_one_bit_mended(data)
+        return candidate if candidate and any(self.whole_frame(candidate, role) for role in Role) else None
 
     def pause_s(self, line: Line) -> float:
         # 3.5 characters of the specification's 11 bits, or its fixed 1.75 ms above 19200 baud.
@@ -112,6 +135,7 @@ class AsciiCodec(ModbusCodec):
     title = "Modbus ASCII"
     checksum = "LRC"
     longest_frame = 513
+    grammar_home = "modbus.explain.AsciiGrammar"
     factory_line = Line(19200, 7, "E", 1)
 
     def frame(self, unit: int, pdu: bytes, transaction: int = 0) -> bytes:
@@ -131,7 +155,18 @@ class AsciiCodec(ModbusCodec):
         body = bytes.fromhex(match[1].decode())
         if library.lrc(body[:-1]) != body[-1:]:
             return None
-        return Framed(match.end(), body[0] or None, _role_by_size(body[:-1]))
+        return Framed(match.end(), body[0] or None, role_by_size(body[:-1]))
+
+    def examine(self, data: bytes) -> Fault | Framed:
+        if not data.startswith(b":"):
+            return "ES"
+        if b"\r\n" not in data:
+            return "EE"
+        if not (match := _ASCII_FRAME.fullmatch(data)):
+            return "EF"
+        if not (found := self.whole_frame(data)):
+            return "EC"
+        return found if has_right_size(bytes.fromhex(match[1].decode())[:-1]) else "EF"
 
     def rest_after_s(self, request: bytes) -> float:
         return BROADCAST_TURNAROUND_S if request.startswith(b":00") else 0.0
@@ -142,6 +177,7 @@ class TcpCodec(ModbusCodec):
     title = "Modbus TCP"
     addresses = range(256)
     longest_frame = 260
+    grammar_home = "modbus.explain.TcpGrammar"
     serial = False
 
     def frame(self, unit: int, pdu: bytes, transaction: int = 0) -> bytes:
@@ -161,10 +197,25 @@ class TcpCodec(ModbusCodec):
             return SHORT
         if head[7] & 0x7F not in library.FUNCTIONS:
             return None
-        return Framed(end, head[6], _role_by_size(data[start + 6 : end]))
+        return Framed(end, head[6], role_by_size(data[start + 6 : end]))
+
+    def examine(self, data: bytes) -> Fault | Framed:
+        if len(data) < 8 or any(data[2:5]) or data[5] != len(data) - 6 or not has_right_size(data[6:]):
+            return "EF"
+        return Framed(len(data), data[6], role_by_size(data[6:]))
 
 
-def _rtu_size(head: bytes, role: Role) -> int | None:
+def has_right_size(unit_and_pdu: bytes) -> bool:
+    """As far as the function tells."""
+    function = unit_and_pdu[1]
+    if function & 0x80:
+        return len(unit_and_pdu) == 3
+    if function not in SIZED_FUNCTIONS:
+        return function != 0
+    return any(rtu_size_as(unit_and_pdu, role) == len(unit_and_pdu) + 2 for role in Role)
+
+
+def rtu_size_as(head: bytes, role: Role) -> int | None:
     unit, function = head[0], head[1]
     if role is Role.REQUEST and function & 0x80:
         return 0
@@ -175,6 +226,6 @@ def _rtu_size(head: bytes, role: Role) -> int | None:
     return 0 if reads_nothing else size
 
 
-def _role_by_size(unit_and_pdu: bytes) -> Role | None:
-    fitting = [role for role in Role if _rtu_size(unit_and_pdu, role) == len(unit_and_pdu) + 2]
+def role_by_size(unit_and_pdu: bytes) -> Role | None:
+    fitting = [role for role in Role if rtu_size_as(unit_and_pdu, role) == len(unit_and_pdu) + 2]
     return fitting[0] if len(fitting) == 1 else None

@@ -1,0 +1,83 @@
+"""Which protocol some bytes speak."""
+
+from collections.abc import Sequence
+from functools import cache
+
+from console.protocols.codec import Codec, Framed, Role
+from console.protocols.pieces import Piece, stands_alone
+from console.protocols.registry import PROTOCOLS, codec_for
+
+_STRAY_TEXT_BYTES = 2
+
+
+@cache
+def all_codecs(bcc: bool | None = None) -> tuple[Codec, ...]:
+    """Those with a checksum come first, and dialects last."""
+    codecs = [codec_for(protocol, {"bcc": bcc}) for protocol in PROTOCOLS]
+    return tuple(sorted(codecs, key=lambda codec: (is_dialect(codec), not codec.checksum)))
+
+
+def is_dialect(codec: Codec) -> bool:
+    return codec.name != codec.wire
+
+
+def dialect_of(codec: Codec, frame: bytes) -> Codec:
+    kin = (other for other in all_codecs() if other.wire == codec.wire)
+    return next((other for other in kin if other.grammar.claims(frame)), codec)
+
+
+def speaker_of(data: bytes, codecs: Sequence[Codec]) -> Codec | None:
+    """The protocol in which the bytes are one valid frame."""
+    codec = next((codec for codec in codecs if codec.verdict(data) == "ok"), None)
+    return dialect_of(codec, data) if codec else None
+
+
+def closest(data: bytes, codecs: Sequence[Codec]) -> Codec | None:
+    """The protocol of which the bytes look most like a damaged frame."""
+    scores = [codec.grammar.resemblance(data) for codec in codecs]
+    return codecs[scores.index(max(scores))] if any(scores) else None
+
+
+def detect(data: bytes, codecs: Sequence[Codec], request: bytes | None = None) -> Codec | None:
+    asker = speaker_of(request, codecs) if request else None
+    if speaker := speaker_of(data, codecs):
+        return asker if asker and asker.wire == speaker.wire and is_dialect(asker) else speaker
+    within = (dialect_of(piece.codec, piece.data) for piece in _cut(data, codecs) if piece.codec)
+    return next(within, None) or asker or closest(data, codecs)
+
+
+def frames_within(data: bytes, codec: Codec | None, bcc: bool | None) -> list[Piece]:
+    """Valid frames and the bytes around them; nothing unless one of the frames is in this protocol."""
+    if codec is None:
+        return []
+    pieces = _cut(data, [codec, *(other for other in all_codecs(bcc) if other.wire != codec.wire)])
+    return pieces if any(piece.codec is codec for piece in pieces) else []
+
+
+def _cut(data: bytes, codecs: Sequence[Codec]) -> list[Piece]:
+    pieces: list[Piece] = []
+    junk_start = at = 0
+    while at < len(data):
+        piece = next(filter(None, (_frame(data, at, junk_start, codec) for codec in codecs)), None)
+        if piece is None:
+            at += 1
+            continue
+        pieces += [Piece(data[junk_start:at])] * (junk_start < at) + [piece]
+        junk_start = at = at + len(piece.data)
+    pieces += [Piece(data[junk_start:])] * (junk_start < len(data))
+    frames = [piece for piece in pieces if piece.codec]
+    if any(piece.codec and piece.codec.checksum for piece in frames):
+        return pieces
+    # With no checksum to prove them, frames amid much else are chance, or parts of one damaged line.
+    strays = sum(len(piece.data.strip(b"\x00\xff")) for piece in pieces if not piece.codec)
+    return pieces if strays <= _STRAY_TEXT_BYTES or len(frames) > 1 else []
+
+
+def _frame(data: bytes, at: int, junk_start: int, codec: Codec) -> Piece | None:
+    found = codec.frame_at(data, at)
+    if not isinstance(found, Framed) or not (at == junk_start or stands_alone(data, at, codec, found)):
+        return None
+    # A frame whose CRC ends in 00 can hold a shorter frame of the other role.
+    ends = (other.end for role in Role if isinstance(other := codec.frame_at(data, at, role), Framed))
+    frame = data[at : max(ends, default=found.end)]
+    return Piece(frame, codec, found) if codec.verdict(frame) == "ok" else None

@@ -1,0 +1,46 @@
+"""A Henix meter's Modbus registers in words."""
+
+from console.protocols.grammar import Layout
+from console.protocols.henix import registers
+from console.protocols.henix.explain import add_number
+from console.protocols.modbus.explain import RtuGrammar
+from console.protocols.modbus.words import COILS, HOLDING, INPUTS, PduWords, Table
+
+_VALUE_AT = {3: 3, 16: 7}  # by function: in the reply to a read, and in the request to write
+
+
+class HenixWords(PduWords):
+    def name_of(self, table: Table, address: int) -> str:
+        if table is HOLDING:
+            return registers.REGISTERS.get(address, "")
+        if table is COILS and address == registers.WRITE_ENABLE_COIL:
+            return "write enable"
+        return "comparator outputs and front lamp" if table is INPUTS and address == 0 else ""
+
+    def add_registers(self, layout: Layout, values: bytes, table: Table, first: int | None) -> str:
+        value = registers.parse_value(values)
+        if value is None:
+            return super().add_registers(layout, values, table, first)
+        if values.startswith(b" "):
+            layout.add(1, "blank", "data", "always a space")
+        return add_number(layout, values.removeprefix(b" "), value)
+
+    def add_bits(self, layout: Layout, values: bytes, table: Table, first: int | None, count: int) -> str:
+        if table is not INPUTS or first or len(values) != 1:
+            return super().add_bits(layout, values, table, first, count)
+        outputs = [
+            f"{name} {'on' if values[0] >> bit & 1 else 'off'}"
+            for bit, name in enumerate(registers.STATUS_BITS[:5])
+        ]
+        lamp = (*registers.LAMP_STATES, "in no state that the manual lists")[values[0] >> 5 & 3]
+        words = f"{', '.join(outputs)}, lamp {lamp}"
+        layout.add(1, "status", "data", f"from bit 0: {words} (bits 5 and 6); bit 7 is spare")
+        return words
+
+
+class HenixModbusGrammar(RtuGrammar):
+    words_type = HenixWords
+
+    def claims(self, frame: bytes) -> bool:
+        value_at = _VALUE_AT.get(frame[1])
+        return value_at is not None and registers.parse_value(frame[value_at:-2]) is not None
