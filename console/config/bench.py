@@ -78,9 +78,11 @@ def _read_bench(document: Section, path: Path | None) -> Bench:
     profile_named = cache(lambda name: _usable_profile(name, folder))
     devices = {name: _read_device(name, section, ports, profile_named) for name, section in sections.items()}
     warnings: list[str] = []
-    for port in ports.values():
-        sharing = [device for device in devices.values() if device.port == port.name]
-        for clash in wiring.clashes(port, sharing):
+    by_port: dict[str, list[Device]] = {}
+    for device in devices.values():
+        by_port.setdefault(device.port, []).append(device)
+    for name, sharing in by_port.items():
+        for clash in wiring.clashes(ports[name], sharing):
             raise sections[clash.device].error(clash.key, clash.problem)
         warnings += wiring.warnings(sharing)
     return Bench(path=str(path) if path else None, ports=ports, devices=devices, warnings=tuple(warnings))
@@ -163,6 +165,8 @@ def _refuse_misspelling(section: Section, key: str) -> None:
 
 def _port_named(given: object, ports: dict[str, Port]) -> str:
     name = fields.as_text(given)
+    if name in ports:
+        return name
     if not ports or ("/" in name and fields.fold(name) not in map(fields.fold, ports)):
         raise UsageError(f"There is no port '{name[:80]}'. Give the NAME of a [ports.NAME] that has a url.")
     return fields.spelled(name, ports, "port")

@@ -42,7 +42,7 @@ def as_prose(given: object) -> str:
 def as_text(given: object) -> str:
     if isinstance(given, bool):
         raise UsageError("This takes text in quotes, not true or false.")
-    text = str(as_scalar(given))
+    text = str(as_scalar(given)).replace("\N{NO-BREAK SPACE}", " ")
     if re.search(r"[\b\f\r]|\S[\t\n]\S", text):
         raise UsageError(
             f"'{visible(text[:80])}' holds a control character, perhaps from a backslash inside double "

@@ -17,7 +17,7 @@ STRING_OR_COMMENT = rf"""(?x)( \"\"\"(?:[^\\]|\\[\s\S])*?(?:"{{3,5}}|\\?\Z) | ''
     | {_QUOTED} | [\#＃].* )"""
 _CURLY = "“”„‘’＂＇「」"
 KEY = r"""(?:"(?:[^"\\]|\\.)*"|'[^']*'|[\w-]+)"""
-STATEMENT = rf"\s*(\[*)\s*({KEY}(?:\s*\.\s*{KEY})*)\s*[=\]]"
+STATEMENT = rf"\s*+(\[*+)\s*+({KEY}(?:\s*\.\s*{KEY})*)\s*[=\]]"
 
 
 def parse_toml(text: str, label: str) -> tuple[str, dict[str, Any]]:

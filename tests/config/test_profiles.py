@@ -72,12 +72,11 @@ def test_extends_merges_key_by_key():
 
 
 def test_register_and_address_replace_each_other_when_inherited():
-    mine = parsed(
-        'extends = "modbus-example"\npoints.speed.register = 40010\npoints.target = { table = "input", address = 5, writable = false }'
-    )
+    moved = 'points.speed.register = 40010\npoints.power = { table = "input", address = 5 }'
+    mine = parsed(f'extends = "modbus-example"\n{moved}')
     assert (mine.points["speed"].table, mine.points["speed"].address) == ("holding", 9)
     assert mine.points["speed"].scale == Decimal("0.1")
-    assert (mine.points["target"].table, mine.points["target"].address) == ("input", 5)
+    assert (mine.points["power"].table, mine.points["power"].address) == ("input", 5)
 
 
 def test_loops(tmp_path):
