@@ -1,0 +1,135 @@
+"""The table of up to 20 points that option -L bends the display by."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from decimal import Decimal
+
+from console.config.scalars import narrow
+from console.drivers.henix.worksheet.entered import TABLE, Entered
+from console.drivers.henix.worksheet.forms import COUNTS, SIGNAL, as_typed
+from console.drivers.henix.worksheet.keys import LEAVE, OPEN_LINEARISATION
+from console.drivers.worksheet import Finding
+from console.errors import UsageError
+from console.text import visible
+
+Point = tuple[Decimal, Decimal]
+MOST_POINTS = 20
+_MOST_CHARACTERS = 10_000
+OVERRIDDEN = ("10", "11", "12", "13", "16")
+HELP = (
+    f"One point a line, at most {MOST_POINTS}, in any order: the input in mV/V, then the display without its "
+    "decimal point. Each input must be above parameter 4 and below parameter 2, and no two may be equal; "
+    "displays may repeat. Beyond those two inputs the display stays at parameter 5 or 3. While Lr is on, "
+    f"parameters {', '.join(OVERRIDDEN[:-1])} and {OVERRIDDEN[-1]} act as oFF, and the meter cannot be "
+    "calibrated with a real load.\n"
+    f"On the meter, enter parameters 2 to 5 first. {OPEN_LINEARISATION} Choose on, and press SET. "
+    "At each point's number, press SET, enter the input, press SET, enter the display (every decimal point "
+    f"is lit) and press SET. An input of ----- ends the table. {LEAVE}"
+)
+
+
+def parse_table(text: str) -> list[Point]:
+    if len(text) > _MOST_CHARACTERS:
+        raise UsageError(f"The table is too long. Give at most {MOST_POINTS} points, one a line.")
+    lines = [(at, narrow(line)) for at, line in enumerate(text.lstrip("\ufeff").splitlines(), 1)]
+    lines = [(at, line) for at, line in lines if line.strip(";,\t ")]
+    if len(lines) > 1 and not re.search(r"\d", lines[0][1]):  # a spreadsheet's headings
+        del lines[0]
+    if len(lines) > MOST_POINTS:
+        raise UsageError(_too_many(len(lines)))
+    points = []
+    for at, line in lines:
+        try:
+            points.append(_point(_cells(line)))
+        except UsageError as error:
+            raise UsageError(f"Line {at}: {error}") from None
+    return points
+
+
+def points_of(entered: Entered) -> list[Point]:
+    points = []
+    for row in _rows(entered):
+        with suppress(UsageError):  # it is a finding
+            points.append(_point(row))
+    return points
+
+
+def table_text(entered: Entered) -> str:
+    """A row that cannot be read is there too, so that it can be mended rather than lost."""
+    lines = []
+    for row in _rows(entered):
+        try:
+            lines.append("{} {}".format(*_point(row)))
+        except UsageError:
+            lines.append(visible(" ".join(map(_as_written, row[:8]))))
+    return "\n".join(lines)
+
+
+def is_in_use(entered: Entered) -> bool:
+    """A table with no word on Lr is taken to be meant for use."""
+    return entered.values.get("Lr", "on" if _rows(entered) else "oFF") == "on"
+
+
+def table_findings(entered: Entered) -> Iterator[Finding]:
+    rows = _rows(entered)
+    if len(rows) > MOST_POINTS:
+        yield Finding(TABLE, _too_many(len(rows)))
+    first_with: dict[Decimal, int] = {}
+    zero, span = entered.in_force("4"), entered.in_force("2")
+    for number, row in enumerate(rows[:MOST_POINTS], 1):
+        try:
+            signal = _point(row)[0]
+        except UsageError as error:
+            yield Finding(TABLE, f"Point {number}: {error}")
+            continue
+        refusal = f"The meter will refuse point {number}: its input, {signal},"
+        if first_with.setdefault(signal, number) != number:
+            yield Finding(TABLE, f"{refusal} is that of point {first_with[signal]} too.")
+        if zero and signal <= Decimal(zero):
+            yield Finding(TABLE, f"{refusal} must be above parameter 4, which is {zero}.")
+        if span and signal >= Decimal(span):
+            yield Finding(TABLE, f"{refusal} must be below parameter 2, which is {span}.")
+    if rows and not span and "2" not in entered.faults:
+        yield Finding("2", "Enter it, or give `model` in the bench: the table's inputs must be below it.")
+    for key in OVERRIDDEN if is_in_use(entered) else ():
+        if (value := entered.values.get(key, "oFF")) != "oFF":
+            yield Finding(key, f"It is {value}, but the linearisation table overrides it: it acts as oFF.")
+
+
+def _rows(entered: Entered) -> list[Sequence[object]]:
+    given = entered.extras.get(TABLE, [])
+    if isinstance(given, str):
+        given = [line for line in given.splitlines() if line.strip()]
+    return [
+        row if isinstance(row, list | tuple) else _cells(narrow(row)) if isinstance(row, str) else [row]
+        for row in (given if isinstance(given, list | tuple) else [given])
+    ]
+
+
+def _cells(line: str) -> list[str]:
+    # A bare comma parts cells only after a decimal point: 1,500 might be one number.
+    return re.sub(r";|,\s|,+$", " ", re.sub(r"^([+-]?\d*\.\d+),", r"\1 ", line)).split()
+
+
+def _point(cells: Sequence[object]) -> Point:
+    if len(cells) != 2:
+        raise UsageError("Give an input and a display with a space between, as in: 0.500 260")
+    values = []
+    for name, form, cell in zip(("input", "display"), (SIGNAL, COUNTS), cells, strict=True):
+        try:
+            values.append(Decimal(form.read(as_typed(cell))))
+        except UsageError as error:
+            raise UsageError(f"{error} The {name} takes {form.range}.") from None
+    return values[0], values[1]
+
+
+def _as_written(cell: object) -> str:
+    try:
+        return as_typed(cell)
+    except UsageError:
+        return "?"
+
+
+def _too_many(count: int) -> str:
+    return f"There are {count} points, and the meter holds {MOST_POINTS}. Remove {count - MOST_POINTS}."
