@@ -6,7 +6,7 @@ from time import monotonic, time
 
 from console.bus.frames import Frame, FrameKind, FrameLog
 from console.bus.health import Health, VerdictCounts
-from console.bus.peer import WARY_FOR_S, Peer
+from console.bus.peer import WARY_FOR_S, Peer, Unanswered
 from console.protocols.codec import Codec, Framed, Role, Verdict
 from console.protocols.line import Line
 from console.protocols.pieces import Piece, cut
@@ -59,7 +59,10 @@ class Traffic:
         codec: Codec | None = None,
         verdict: Verdict = "ok",
         latency_s: float | None = None,
+        answers: int | None = None,
+        age_s: float = 0.0,
     ) -> Frame:
+        """`answers` and `age_s` are for a sniffer, which pairs frames itself and may log them late."""
         codec = codec or (peer.codec if peer else None)
         if kind != "echo":
             wire_s = len(data) * self.line.character_s
@@ -71,7 +74,7 @@ class Traffic:
         asked = peer.last_asked if peer and kind in ("reply", "late", "corrupt", "echo") else None
         return self._log.add(
             Frame(
-                time=time(),
+                time=time() - age_s,
                 port=self.port,
                 sent=sent,
                 kind=kind,
@@ -82,7 +85,7 @@ class Traffic:
                 verdict=verdict,
                 device=peer.name if peer else "",
                 meaning=meaning,
-                answers=asked.sequence if asked else None,
+                answers=answers or (asked.sequence if asked else None),
                 latency_s=latency_s,
             )
         )
@@ -105,6 +108,9 @@ class Traffic:
 
     def _junk(self, data: bytes, asking: Peer | None) -> None:
         judge = asking or next(iter(self.peers), None)
+        if any(peer.codec.line_end == data for peer in self.peers):
+            self.record("unasked", data, asking, "empty line")  # ends a listing, or clears buffers
+            return
         verdict: Verdict = judge.codec.verdict(data) if judge else "EF"
         verdict = "EF" if verdict == "ok" else verdict
         self.soil()
@@ -115,6 +121,8 @@ class Traffic:
             )
             return
         self.last_junk, self.junk_at = data, monotonic()
+        if self.has_other_master:  # it may be its request, damaged for us but not for the device
+            self.foreign_turn_until = self.junk_at + _FOREIGN_TURN_S
         if asking is None:
             self.babble_at = self.junk_at
             self.count(None, "stray_bytes", len(data))
@@ -128,10 +136,11 @@ class Traffic:
         peer = next((one for one in kin if one.address == frame.address), None)
         if frame.role is not Role.REQUEST:
             for listener in [peer] if peer else kin if frame.address is None else []:
-                if listener.on_unasked and listener.on_unasked(data):
+                answers_another = peer and now - peer.foreign_at < peer.late_window_s
+                if not answers_another and listener.on_unasked and listener.on_unasked(data):
                     self.record("unasked", data, listener, "streamed reading")
                     return
-            if peer and self._explain_reply(data, peer, now, misfit):
+            if peer and self._explain_reply(data, frame.role, peer, misfit):
                 return
         if frame.role is Role.REQUEST or (frame.role is None and (peer or not asking)):
             self._foreign_request(data, codec, peer, now)
@@ -144,34 +153,64 @@ class Traffic:
         else:
             self.record("unasked", data, peer, codec=codec)
 
-    def _explain_reply(self, data: bytes, peer: Peer, now: float, misfit: str | None) -> bool:
-        if now < peer.foreign_until:
-            peer.foreign_until = self.foreign_turn_until = -inf
-            self.record("foreign", data, peer)
-        elif now < peer.owes_until and peer.last_asked and not (misfit and not peer.codec.checksum):
-            latency_s = max(now - peer.last_asked.ended_at - len(data) * self.line.character_s, 0.0)
-            peer.latest_seen_s = max(peer.latest_seen_s, latency_s)
-            peer.health.saw_latency(latency_s)
-            self.count(peer, "late")
-            self.record("late", data, peer, "late reply, not used", latency_s=latency_s)
+    def _explain_reply(self, data: bytes, role: Role | None, peer: Peer, misfit: str | None) -> bool:
+        """With no role, the bytes may as well be another master's request: the more dangerous reading."""
+        now = monotonic()
+        awaited = peer.unanswered_since(now - peer.late_window_s)
+        foreign_age_s = now - peer.foreign_asked[-1] if peer.foreign_asked else inf
+        if role is None and self.has_other_master and foreign_age_s > _FOREIGN_TURN_S:
+            return False
+        if foreign_age_s < peer.timeout_s:
+            if not awaited:  # else it may be ours, and theirs still to come
+                peer.foreign_asked.pop()
+            self.foreign_turn_until = -inf
+            self._foreign_reply(data, peer)
+        elif late := next((one for one in awaited if one.fits(data)), None):
+            self._late(data, peer, late)
+        elif now < peer.foreign_until:
+            self._foreign_reply(data, peer)
         elif peer.replied_lately(data, now):
             self.duplicate(data, peer)
+        elif late := next(
+            (one for one in peer.unanswered_since(now - peer.longest_window_s) if one.fits(data)), None
+        ):
+            self._late(data, peer, late)
         elif misfit:
             self.record("corrupt", data, peer, misfit, verdict="EF")
+        elif role and now < peer.owes_until:
+            self.record("late", data, peer, "late reply, not used")
+        elif role and now < peer.unsettled_until:
+            self.duplicate(data, peer)  # one reply too many: the one that was used was the copy
         else:
             return False
         return True
 
+    def _foreign_reply(self, data: bytes, peer: Peer) -> None:
+        peer.remember(b"", data, monotonic())
+        self.record("foreign", data, peer)
+
+    def _late(self, data: bytes, peer: Peer, to: Unanswered) -> None:
+        latency_s = max(monotonic() - to.asked.ended_at - len(data) * self.line.character_s, 0.0)
+        peer.unanswered.remove(to)
+        peer.remember(to.asked.request, data, monotonic())
+        peer.await_copy(data)
+        peer.latest_seen_s = max(peer.latest_seen_s, latency_s)
+        peer.health.saw_latency(latency_s)
+        self.health.saw_latency(latency_s)
+        self.count(peer, "late")
+        self.record("late", data, peer, "late reply, not used", latency_s=latency_s)
+
     def duplicate(self, data: bytes, peer: Peer) -> None:
-        peer.duplicated_at = monotonic()
+        peer.saw_duplicate(data, monotonic())
         self.count(peer, "duplicates")
         self.record("duplicate", data, peer, "duplicate reply, not used")
 
     def _foreign_request(self, data: bytes, codec: Codec, peer: Peer | None, now: float) -> None:
         self.foreign_at = now
         self.foreign_turn_until = now + _FOREIGN_TURN_S
-        if peer:
-            peer.foreign_until = now + peer.late_window_s
+        if peer and codec.serial:
+            peer.foreign_at = now
+            peer.foreign_asked.append(now)
         self.soil()
         self.count(peer, "foreign")
         self.record("foreign", data, peer, codec=codec)
