@@ -101,6 +101,10 @@ class Grammar(ABC):
         """For a dialect of another protocol: whether the frame can hardly be anything else."""
         return False
 
+    def for_wireshark(self, data: bytes) -> tuple[str, bytes] | None:
+        """The name of Wireshark's dissector, and the bytes to give it. None if it has none."""
+        return None
+
     def expects_reply(self, request: bytes) -> bool:
         return True
 

@@ -96,6 +96,9 @@ class RtuGrammar(ModbusGrammar):
             at += size
         return [*parts, junk[at:]]
 
+    def for_wireshark(self, data: bytes) -> tuple[str, bytes] | None:
+        return "mbrtu", data
+
     def may_begin(self, start: bytes) -> bool:
         return any(self.codec.frame_at(start, 0, role) is SHORT for role in shapes.plausible_roles(start))
 
@@ -177,6 +180,12 @@ class AsciiGrammar(ModbusGrammar):
     def spoil(self, frame: bytes) -> bytes:
         return frame[:-4] + b"%02X\r\n" % (int(frame[-4:-2], 16) ^ 0xFF)
 
+    def for_wireshark(self, data: bytes) -> tuple[str, bytes] | None:
+        # It has no dissector for ASCII, so a valid frame goes as the same message in RTU.
+        if self.codec.verdict(data) != "ok":
+            return None
+        return "mbrtu", library.rtu_frame(*self.codec.unwrap(data))
+
     def payload_of(self, typed: bytes) -> bytes:
         digits = typed.removeprefix(b":").replace(b" ", b"")
         if not digits or not _HEX_PAIRS.fullmatch(digits):
@@ -202,6 +211,9 @@ class TcpGrammar(ModbusGrammar):
         if not self.resemblance(data) or (missing := 6 + data[5] - len(data)) <= 0:
             return []
         return [f"The frame is cut short by {counted(missing, 'byte')}, going by its length field."]
+
+    def for_wireshark(self, data: bytes) -> tuple[str, bytes] | None:
+        return "mbtcp", data
 
 
 def _ascii_parts(data: bytes) -> tuple[int, bytes, bool]:

@@ -99,7 +99,7 @@ class PduWords:
         bits = "".join(f"{byte:08b}"[::-1] for byte in values)[:count]
         for at in range(0, 8 * len(values), 8):
             states = ", ".join(
-                f"{f'bit {place}' if first is None else table.number(first + place)} {('off', 'on')[int(bit)]}"
+                (f"bit {place}" if first is None else table.number(first + place)) + (" off", " on")[int(bit)]
                 for place, bit in enumerate(bits[at : at + 8], at)
             )
             layout.add(1, f"{table.noun}s", "data", f"from the lowest bit: {states}" if states else "padding")

@@ -1,0 +1,99 @@
+"""`busbench commtest`."""
+
+import sys
+from math import inf
+from time import monotonic, time
+from typing import TYPE_CHECKING
+
+import click
+
+from console.cli.output import json_option, print_json, say
+from console.cli.target import SECONDS
+from console.protocols.codec import Address
+from console.protocols.line import Line, parse_line
+from console.protocols.registry import PROTOCOLS, codec_for
+from console.text import iso_time, spaced_hex
+
+if TYPE_CHECKING:
+    from console.diagnose.commtest import CommTestState
+
+_EXAMPLES = """\b
+Example:
+  busbench commtest /dev/ttyUSB0 --protocol henix --address 2
+
+Exit 0: frames came, and all were good. 1: a frame was bad, or none came.
+"""
+
+
+@click.command(epilog=_EXAMPLES)
+@click.argument("url")
+@click.option(
+    "--protocol",
+    required=True,
+    type=click.Choice(PROTOCOLS, case_sensitive=False),
+    metavar="P",
+    help="The protocol that the frames should speak.",
+)
+@click.option("--address", required=True, metavar="A", help="The address that they should bear.")
+@click.option("--line", metavar="L", help="Default: the protocol's factory line.")
+@click.option("--bcc/--no-bcc", default=True, help="Whether HENIX frames end in a BCC. Default: they do.")
+@click.option("--duration", type=SECONDS, metavar="S", help="Stop after this many seconds.")
+@json_option
+def commtest(
+    url: str, protocol: str, address: str, line: str | None, bcc: bool, duration: float | None, as_json: bool
+) -> None:
+    """Judge a master's frames as a device would. Nothing is sent."""
+    from console.precise_loop import run
+
+    codec = codec_for(protocol)
+    setting = parse_line(line) if line else codec.factory_line
+    state = run(_test(url, protocol, codec.parse_address(address), setting, bcc, duration, as_json))
+    sys.exit(int(bool(state.errors) or not state.good))
+
+
+async def _test(
+    url: str, protocol: str, address: Address, line: Line, bcc: bool, duration_s: float | None, as_json: bool
+) -> "CommTestState":
+    from console.bus.frames import FrameLog
+    from console.cli.frame_output import print_row
+    from console.cli.listening import Listening
+    from console.diagnose.commtest import CommTest
+    from console.diagnose.explain import explain
+
+    test, shown_hints = CommTest(protocol, address, {"bcc": bcc}), list[str]()
+
+    def show(frame: bytes) -> None:
+        state, now = test.state(), iso_time(time())
+        explanation = explain(frame, protocol, address=address, bcc=bcc, line=line)
+        if as_json:
+            counts = {"time": now, "good": state.good, "errors": state.errors, "last_error": state.last_error}
+            print_json(explanation.as_json() | counts)
+        else:
+            print_row(f"{now[11:23]}  good {state.good:<4}", explanation, shown_hints)
+
+    listening = Listening(url, line, FrameLog())
+    test.on_frame = listening.guarded(show)
+    listening.session.listener = lambda data: test.feed(data, monotonic())
+    try:
+        await listening.open()
+        await listening.run(duration_s, lambda: test.tick(monotonic()))
+    finally:
+        await listening.session.close()
+    test.tick(inf)
+    (say if as_json else click.echo)(_summary(test.state()))
+    listening.raise_failure()
+    return test.state()
+
+
+def _summary(state: "CommTestState") -> str:
+    from console.cli.frame_output import verdict_text
+
+    lines = [
+        f"Good frames: {state.good}",
+        f"Last error: {verdict_text(state.last_error) if state.last_error else 'none'}",
+        *(f"  {verdict_text(code)}: {count}" for code, count in sorted(state.errors.items())),
+        f"Last frame: {spaced_hex(state.last_frame)}"
+        if state.last_frame
+        else "Nothing arrived. Check the wiring and --line, and that the master is sending.",
+    ]
+    return "\n".join(lines)

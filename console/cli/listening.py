@@ -1,0 +1,72 @@
+"""What `sniff` and `commtest` share: a port that is only listened to, until told to stop."""
+
+import asyncio
+import signal
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from time import monotonic
+from typing import ParamSpec
+
+from console.bus.frames import FrameLog
+from console.bus.session import Session
+from console.cli.output import say
+from console.config.bench import check_url
+from console.config.model import Port
+from console.errors import BusbenchError
+from console.protocols.line import Line
+
+P = ParamSpec("P")
+_TICK_S = 0.05
+
+
+class Listening:
+    def __init__(self, url: str, line: Line, log: FrameLog) -> None:
+        port = Port(name=Path(url).name, url=check_url(url), line=line, mode="sniff")
+        self._stop = asyncio.Event()
+        self._failure: BaseException | None = None
+        self._problem = ""
+        self.session = Session(port, line, log)
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup is respected
+                asyncio.get_running_loop().add_signal_handler(number, self._stop.set)
+
+    def guarded(self, output: Callable[P, None]) -> Callable[P, None]:
+        """A closed pipe or a full disk must end the command, and not pass for a fault of the port."""
+
+        def run(*args: P.args, **kwargs: P.kwargs) -> None:
+            try:
+                if self._failure is None:
+                    output(*args, **kwargs)
+            except (OSError, BusbenchError) as error:
+                self._failure = error
+                self._stop.set()
+
+        return run
+
+    async def open(self) -> None:
+        keeper = self.session.keeper
+        while not keeper.tried.is_set() and not self._stop.is_set():
+            await asyncio.sleep(0.002)
+        if keeper.connection is None:
+            raise BusbenchError(
+                keeper.problem if keeper.tried.is_set() else "Stopped before the port opened."
+            )
+
+    async def run(self, duration_s: float | None, on_tick: Callable[[], None] = lambda: None) -> None:
+        keeper = self.session.keeper
+        say(f"Listening on {keeper.port.url} at {keeper.line}. Nothing is sent. Ctrl+C ends it.")
+        deadline = monotonic() + (float("inf") if duration_s is None else duration_s)
+        while not self._stop.is_set() and (left_s := deadline - monotonic()) > 0:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._stop.wait(), min(left_s, _TICK_S))
+            on_tick()
+            if bool(keeper.problem) != bool(self._problem):
+                say(f"The port is lost: {keeper.problem}" if keeper.problem else "The port is open again.")
+            self._problem = keeper.problem
+
+    def raise_failure(self) -> None:
+        if self._failure:
+            raise self._failure
+        if self._problem:
+            raise BusbenchError(self._problem)
