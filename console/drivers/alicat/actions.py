@@ -95,11 +95,8 @@ class AlicatActions:
             stream.reset()
             if new_id != frames.STREAMING:
                 return await moving.follow(peer, new_id, peer.line, self._unit.contact, Sample(new_id))
-            while not stream.is_flowing and await stream.next():
-                pass
-        return (
-            Outcome("confirmed", "it streams") if stream.is_flowing else Outcome("failed", "no stream came")
-        )
+            streams = await self._unit.awaits_stream()
+        return Outcome("confirmed", "it streams") if streams else Outcome("failed", "no stream came")
 
     @property
     def _home_id(self) -> str:
@@ -110,16 +107,11 @@ class AlicatActions:
         driver = self._driver
         if not action.command:
             raise UsageError(f"{action.name} needs a `command` in the profile.")
+        if action.name in ("lock", "unlock"):
+            return await self._set_lock(action)
         total = (await driver.read_one("total")).value if action.name == "reset_total" else None
         streaming = self._unit.stream.is_flowing
         trouble = await trouble_with(self._unit.command(action.command, action.title))
-        if action.name in ("lock", "unlock"):
-            locks = action.name == "lock"
-            outcome = await driver.read_back(
-                "status", lambda now: ("LCK" in str(now.value)) == locks, trouble
-            )
-            # The manual knows no LCK, so a unit may lock without showing it.
-            return acknowledgement(trouble) if locks and outcome.status == "failed" else outcome
         if isinstance(total, Decimal):
             return await self._confirm_reset(total, trouble)
         return (
@@ -127,6 +119,16 @@ class AlicatActions:
             if streaming and not trouble
             else acknowledgement(trouble)
         )
+
+    async def _set_lock(self, action: Action) -> Outcome:
+        """The manual knows no LCK, so a unit may be locked without showing it: only its presence is proof."""
+        driver, locks = self._driver, action.name == "lock"
+        was_shown = _shows_lock(await driver.read_one("status"))
+        trouble = await trouble_with(self._unit.command(action.command, action.title))
+        if not locks and not was_shown:
+            return acknowledgement(trouble)
+        outcome = await driver.read_back("status", lambda now: _shows_lock(now) == locks, trouble)
+        return acknowledgement(trouble) if locks and outcome.status == "failed" else outcome
 
     async def _confirm_reset(self, before: Decimal, trouble: LinkError | None) -> Outcome:
         def fell(now: Sample) -> bool:
@@ -163,3 +165,7 @@ class AlicatActions:
         if [Decimal(share) for share in re.findall(r"(\d+(?:\.\d+)?) ?%", reply)] != shares:
             return Outcome("unknown", f"the unit answered with other shares: {reply}")
         return Outcome("confirmed", f"the unit answered: {reply}")
+
+
+def _shows_lock(status: Sample) -> bool:
+    return "LCK" in str(status.value)

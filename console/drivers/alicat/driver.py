@@ -191,7 +191,8 @@ class AlicatDriver(Driver):
     async def _write_gas(self, number: int) -> Outcome:
         before = (await self.read_one("gas")).value
         name = GASES.get(number) or self._actions.mix_names.get(number)
-        trouble = await trouble_with(self._unit.command(f"$${number}", f"select gas {name or number}"))
+        form = "$$" if self._unit.stream.is_flowing else self.device.options.get("gas_form", "$$")
+        trouble = await trouble_with(self._unit.command(f"{form}{number}", f"select gas {name or number}"))
 
         def fits(now: Sample) -> bool:
             shown = str(now.value)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from console.config.scalars import parse_decimal
 from console.drivers.values import places, plain
 from console.errors import UsageError, suggestion
+from console.protocols.alicat.frames import STATUS_CODES
 from console.protocols.alicat.gases import GASES, MIX_SLOTS, gas_number
 
 _LEAST_SHARE, _MOST_SHARE = Decimal("0.01"), Decimal("99.99")
@@ -54,6 +55,10 @@ def parse_mix(arguments: Sequence[str]) -> Mix:
     name, slot = plain(arguments[0]), parse_slot(arguments[1])
     if not re.fullmatch("[A-Za-z0-9]{1,6}", name):
         raise UsageError(f"'{name[:20]}' is not a name for a mix. Give one to six letters and digits.")
+    if name.upper() in STATUS_CODES or gas_number(name) is not None:
+        raise UsageError(
+            f"In a reading, '{name}' would pass for a built-in gas or a status. Choose another name."
+        )
     shares: dict[int, Decimal] = {}
     for part in arguments[2:]:
         gas_text, equals, share_text = plain(part).partition("=")

@@ -77,6 +77,12 @@ class AlicatUnit:
             exchange = self.link.exchange(command, what, data_frame, lambda _: "accepted", "write")
             await self._channel.ask(exchange, at_once=at_once)
 
+    async def awaits_stream(self) -> bool:
+        """Listen until a stream is sure, or nothing comes."""
+        while not self.stream.is_flowing and await self.stream.next():
+            pass
+        return self.stream.is_flowing
+
     def overhear(self, frame: bytes) -> Readings:
         with suppress(NotTheReply):
             row = self.layout.split(data_frame(frame))
@@ -85,7 +91,10 @@ class AlicatUnit:
         return {}
 
     async def _finds_stream(self) -> bool:
-        if self.stream.is_flowing or self._channel.peer.address == frames.STREAMING:
+        if self._channel.peer.address == frames.STREAMING and not await self.awaits_stream():
+            await self._channel.session.ready()
+            raise NoReply("the unit sends nothing")
+        if self.stream.is_flowing:
             return True
         try:
             await self.contact()

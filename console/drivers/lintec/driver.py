@@ -79,9 +79,7 @@ class LintecDriver(Driver):
                 text, map(str, commands.BAUD_CODES if point.write == "TS" else commands.FORMAT_CODES)
             )
         if point.kind == "text":
-            if not re.fullmatch("[ -~]{1,5}", plain(text) or text):
-                raise UsageError("A memory holds one to five ASCII characters; fewer are padded with spaces.")
-            return plain(text)
+            return _parse_memory(text)
         value = super().parse(point, text)
         if point.write == "DW" and isinstance(value, Decimal):
             moving.check_address_is_free(self, int(value))
@@ -215,3 +213,15 @@ class LintecDriver(Driver):
         if outcome.status == "failed" and trouble is None:
             return Outcome("sent", "it is stored, but the unit still answers at its old setting: reset it")
         return outcome
+
+
+def _parse_memory(text: str) -> str:
+    typed = plain(text)
+    if not re.fullmatch("[ -~]{1,5}", typed or text):
+        raise UsageError("A memory holds one to five ASCII characters; fewer are padded with spaces.")
+    if typed in commands.ORDERS or typed in commands.WRITES or typed.startswith(commands.CALIBRATION_WRITE):
+        raise UsageError(
+            f"A unit that missed the first half of the write could obey '{typed}' as a command. "
+            "Choose another text."
+        )
+    return typed

@@ -27,6 +27,7 @@ _SHAPES = {
 }
 _DATA_SENDINGS = 3
 _REPLY_BYTES = 11
+_GROUP = "GR"  # a unit in group R answers this with the very same line
 
 
 def fits(command: str, body: str) -> bool:
@@ -41,21 +42,22 @@ class LintecLink:
         self._peer = channel.peer
         self._guards: dict[str, ShapeGuard] = defaultdict(ShapeGuard)
         self._guards |= {command: ShapeGuard(fixed_width=True) for command in (*commands.CODES, "GR")}
-        self._owed_data: str | None = None
 
     @property
     def may_be_waiting(self) -> bool:
-        return self._owed_data is not None
+        return self._peer.owed_data is not None
 
     async def read(self, command: str, describe: Callable[[str], str] = str) -> str:
         await self.release()
+        if command == _GROUP and self._channel.session.echoes is None:
+            await self.read("ST")  # shows whether the adapter echoes
 
         def check(body: str) -> None:
             if not fits(command, body):
                 raise NotTheReply(f"'{body}' is no reply to {command}")
 
         what = f"read {commands.READS.get(command, command)}"
-        exchange = self._exchange(command, what, check, describe, "read")
+        exchange = self._exchange(command, what, check, describe, "read", mirrored=command == _GROUP)
         if shape_of := self._shape_of(command):
             return await self._guards[command].ask(self._channel, exchange, shape_of)
         return await self._channel.ask(exchange)
@@ -108,16 +110,18 @@ class LintecLink:
                 raise NotTheReply(f"'{body}' does not end the write")
 
         opening = self._exchange(command, f"write {what}", _check_acknowledged, str, "write")
-        closing = self._exchange(data, f"{what} = {data}", check, "stored: {}".format, "write", sender)
+        closing = self._exchange(
+            data, f"{what} = {data}", check, "stored: {}".format, "write", sender, mirrored=True
+        )
         async with self._channel.transaction():
             trouble = await trouble_with(self._channel.ask(opening))
             # A late or doubled AK could pass for the AK that ends a memory write.
             unsure = ends_with_ak and (trouble is not None or self._peer.health.counts.duplicates > 0)
-            self._owed_data = old_data  # should contact break now, the old value is the harmless ending
+            self._peer.owed_data = old_data  # should contact break now, the old value is the harmless ending
             for _ in range(_DATA_SENDINGS):
                 trouble = await trouble_with(self._channel.ask(closing, at_once=True))
                 if trouble is None and not unsure:
-                    self._owed_data = None
+                    self._peer.owed_data = None
                 if not isinstance(trouble, NoReply | BadReply):
                     break
             return trouble
@@ -128,25 +132,27 @@ class LintecLink:
         Silence after the data is what a unit that is not waiting gives, but so is a cut wire. So the data
         goes before every question, until one is answered.
         """
-        if self._owed_data is None:
+        if self._peer.owed_data is None:
             return
         async with self._channel.session.turns:
             for tries_left in reversed(range(1 + self._channel.retries_now)):
-                if self._owed_data is None:
+                if self._peer.owed_data is None:
                     return
-                data = self._exchange(self._owed_data, "end an unfinished write", _accept_any, str, "write")
+                data = self._exchange(
+                    self._peer.owed_data, "end an unfinished write", _accept_any, str, "write", mirrored=True
+                )
                 status = self._exchange("ST", "read status", _check_status, str, "write")
                 for _ in range(2):  # so that one more lost line does not put ST in the data's place
                     await trouble_with(self._channel.ask(data, at_once=True))
                 trouble = await trouble_with(self._channel.ask(status, at_once=True))
                 if trouble is None:
-                    self._owed_data = None
+                    self._peer.owed_data = None
                 elif not tries_left:
                     raise trouble
 
     def forgive(self) -> None:
         """Give up ending an unfinished write."""
-        self._owed_data = None
+        self._peer.owed_data = None
 
     def _shape_of(self, command: str) -> Callable[[str], str] | None:
         if command in commands.CODES or command == "GR":
@@ -161,6 +167,8 @@ class LintecLink:
         describe: Callable[[str], str],
         kind: Literal["read", "write"],
         sender: Address | None = None,
+        *,
+        mirrored: bool = False,
     ) -> Exchange[str]:
         def parse(frame: bytes) -> str:
             _, reply = frames.parse(frame) or ("", "")
@@ -176,7 +184,7 @@ class LintecLink:
             describe=describe,
             reply_bytes=_REPLY_BYTES,
             kind=kind,
-            mirrored=kind == "write" and body not in commands.WRITES and body not in commands.READS,
+            mirrored=mirrored,
         )
 
 

@@ -68,12 +68,13 @@ class Traps:
         if value == "open":
             text = "The valve opens fully: gas will flow unregulated, beyond full scale."
             return [Caution(text, needs_consent=True, starts_flow=True)]
-        if value == "control" and await self._word("valve") == "close":
-            setpoint = await self._driver.read_one("setpoint")
-            if self._share(setpoint.value) > 0:
-                text = f"The valve reopens, and the flow goes to {self._with_share(setpoint)}."
-                return [Caution(text, needs_consent=True, starts_flow=True)]
-        return []
+        if value != "control" or (state := await self._state())["valve"] not in ("close", "hold"):
+            return []
+        setpoint = await self._driver.read_one("setpoint")
+        if state["mode"] == "hold" and self._share(setpoint.value) < HOLD_MODE_FLOOR:
+            return [Caution(_HOLD_TRAP, needs_consent=True, starts_flow=True)]
+        text = f"The valve is released, and the flow goes to {self._with_share(setpoint)}."
+        return [Caution(text, needs_consent=True, starts_flow=True)] if setpoint.value else []
 
     async def _of_mode(self, value: Value) -> list[Caution]:
         if value == "close":
@@ -81,13 +82,10 @@ class Traps:
         state, share = await self._state(), self._share((await self._driver.read_one("setpoint")).value)
         opens = state["valve"] == "control" and state["mode"] != value
         if value == "hold" and share < HOLD_MODE_FLOOR:
-            return [Caution(_HOLD_TRAP, starts_flow=opens)]
+            return [Caution(_HOLD_TRAP, needs_consent=opens, starts_flow=opens)]
         if opens and state["mode"] == "close" and 0 < share < CLOSE_MODE_FLOOR:
-            return [
-                Caution(
-                    "The setpoint is under 2 %, so leaving close mode starts a small flow.", starts_flow=True
-                )
-            ]
+            text = "The setpoint is under 2 %, so leaving close mode starts a small flow."
+            return [Caution(text, needs_consent=True, starts_flow=True)]
         return []
 
     async def _of_ramp(self) -> list[Caution]:

@@ -1,0 +1,188 @@
+import pytest
+
+from console.errors import ConsentNeeded, UsageError
+from console.protocols.line import parse_line
+from console.simulator.alicat import Alicat
+from console.simulator.lintec import Lintec
+from tests.drivers.user import simulated
+
+MC = {"profile": "lintec-mc3000l"}
+HASTY = {"timeout": 0.15, "retries": 0}
+
+
+async def test_bad_values_are_refused_before_any_byte():
+    async with simulated(Lintec(), **MC) as user:
+        for name, texts in {
+            "setpoint": ["-0.01", "100.01", "1.001"],
+            "preset9": ["100.01"],
+            "conversion_factor": ["0.6599", "1.5001"],
+            "alarm_a_band": ["0", "100"],
+            "alarm_b_band": ["0", "100"],
+            "alarm_timer": ["-1", "100"],
+            "ramp_time": ["1311"],
+            "total_level1": ["65536"],
+            "memory0": ["", "sixsix", "é", "VO", "SW", "EW123"],
+            "group": ["G10", "!"],
+            "address": ["100"],
+            "baud": ["57600"],
+            "format": ["6N1"],
+            "valve": ["ajar"],
+            "flow": ["1"],
+        }.items():
+            for text in texts:
+                with pytest.raises(UsageError):
+                    await user.write(name, text)
+        for arguments in (["use_preset", "10"], ["send_all", "SW"], ["send_group", "G!", "VC"]):
+            with pytest.raises(UsageError):
+                await user.do(*arguments)
+        assert user.bench.wire.received == b""
+
+
+@pytest.mark.parametrize(
+    ("state", "name", "text", "warning"),
+    [
+        ({}, "setpoint", "50", "no effect on the flow"),
+        ({"control": "digital", "valve": "close"}, "setpoint", "50", "valve is set to close"),
+        ({"control": "digital", "mode": "hold"}, "setpoint", "1.59", "1.8 % flow"),
+        ({"control": "digital", "mode": "hold"}, "setpoint", "1.6", None),
+        ({"mode": "close"}, "ramp_time", "10", "does not work in 2 % close"),
+        ({"ramp_time": 10}, "mode", "close", "does not work in 2 % close"),
+        ({}, "ramp_time", "10", "only under digital"),
+        ({"control": "digital"}, "ramp_time", "10", None),
+        ({}, "valve", "close", None),
+        ({"valve": "close"}, "valve", "control", None),
+    ],
+)
+async def test_traps_are_warned_of(state, name, text, warning):
+    async with simulated(Lintec(**state), **MC) as user:
+        warnings = await user.warnings(name, text)
+    assert warning in warnings if warning else not warnings
+
+
+@pytest.mark.parametrize(
+    ("state", "name", "text", "warning"),
+    [
+        ({}, "control", "digital", "100.00 %. That is high"),
+        (
+            {"control": "digital", "digital_setpoint": 0, "analog_setpoint": 900},
+            "control",
+            "analog",
+            "9.00 %",
+        ),
+        ({}, "valve", "open", "unregulated"),
+        ({"valve": "close", "analog_setpoint": 3000}, "valve", "control", "30.00 %"),
+        ({"valve": "hold", "analog_setpoint": 3000}, "valve", "control", "30.00 %"),
+        ({"valve": "close", "mode": "hold"}, "valve", "control", "1.8 % flow"),
+        ({}, "mode", "hold", "1.8 % flow"),
+        ({"mode": "close", "analog_setpoint": 150}, "mode", "normal", "small flow"),
+    ],
+)
+async def test_what_releases_gas_asks_first(state, name, text, warning):
+    unit = Lintec(**state)
+    async with simulated(unit, **MC) as user:
+        with pytest.raises(ConsentNeeded, match=warning):
+            await user.write(name, text, consent=False)
+        assert (unit.changes, unit.flow) == ([], 0)
+        await user.write(name, text)
+        assert unit.flow > 0
+
+
+async def test_no_pause_is_short_on_a_timed_wire():
+    unit = Lintec()
+    async with simulated(unit, timed=True, **MC, full_scale=2, unit="SLM") as user:
+        for name, text in (("setpoint", "1.5"), ("control", "digital")):
+            assert (await user.write(name, text)).outcome == "confirmed"
+        assert (await user.read("flow")).shown == "1.5000 SLM"
+        assert (await user.do("reset")).outcome == "sent"
+        await user.do("send_all", "valve=close")
+        assert (await user.read("valve")).value == "close"
+    assert unit.short_pauses == 0
+
+
+async def test_a_value_between_two_counts_is_announced():
+    async with simulated(Lintec(), **MC, full_scale=2, unit="SLM") as user:
+        assert "can hold is 3000 L" in await user.warnings("total_level1", "3005")
+
+
+@pytest.mark.parametrize("lost", [b"00,AK\r\n", b"00,+02500\r\n"])
+async def test_a_lost_reply_in_a_write_stores_nothing_else(lost):
+    unit, to_lose = Lintec(), [lost]
+    async with simulated(unit, **MC, timeout=0.15) as user:
+        user.bench.wire.tamper_reply = lambda data: to_lose.pop()[:0] if data in to_lose else data
+        assert (await user.write("setpoint", "25")).outcome == "confirmed"
+    assert (to_lose, unit.changes, unit.waiting_for) == ([], [("digital_setpoint", 2500)], None)
+
+
+@pytest.mark.parametrize("echo", [0, 1])
+async def test_groups_that_are_spelt_like_commands(echo):
+    unit = Lintec(group="GR")
+    async with simulated(unit, **MC) as user:
+        user.bench.wire.inject("echo", echo)
+        assert (await user.read("group")).value == "GR"
+        assert (await user.write("group", "w")).outcome == "confirmed"
+    assert (unit.changes, unit.waiting_for) == ([("group", "GW")], None)
+
+
+async def test_the_session_follows_a_move_of_number_baud_and_format():
+    unit = Lintec()
+    async with simulated(unit, Lintec(address=5), **MC, **HASTY) as user:
+        assert "already answers" in (await user.write("address", "5")).detail
+        for name, text in (("address", "42"), ("baud", "19200"), ("format", "8e1")):
+            with pytest.raises(ConsentNeeded):
+                await user.write(name, text, consent=False)
+            result = await user.write(name, text)
+            assert result.outcome == "confirmed"
+        assert result.bench_update == {"address": 42, "line": "19200 8E1"}
+        assert (await user.read("flow")).quality == "good"
+    assert (unit.address, unit.line, len(unit.changes)) == (42, parse_line("19200 8E1"), 3)
+
+
+async def test_a_group_command_reaches_its_group_alone():
+    units = [Lintec(address=0), Lintec(address=1, group="GA"), Lintec(address=2, group="GA")]
+    async with simulated(*units, **MC) as user:
+        with pytest.raises(ConsentNeeded, match="close the valve"):
+            await user.do("send_group", "a", "valve=close", consent=False)
+        await user.do("send_group", "a", "valve=close")
+        await user.read("flow")
+    assert [unit.valve for unit in units] == ["control", "close", "close"]
+
+
+async def test_a_command_to_all_warns_of_alicat_unit_a():
+    others = {"n2": {"profile": "alicat-mfc", "address": "A"}}
+    async with simulated(Lintec(), Alicat(), others=others, **MC) as user:
+        with pytest.raises(ConsentNeeded, match="n2 is Alicat unit A"):
+            await user.do("read_address", consent=False)
+        assert user.bench.wire.received == b""
+
+
+async def test_the_other_spelling_of_clear_total_is_suggested_and_works(tmp_path):
+    unit = Lintec(total=150, clear_total_command="I1")
+    async with simulated(unit, **MC) as user:
+        result = await user.do("reset_total")
+        assert (result.outcome, 'command = "I1"' in result.detail) == ("failed", True)
+    mine = tmp_path / "mine.toml"
+    mine.write_text('extends = "lintec-mc3000l"\n[actions.reset_total]\ncommand = "I1"\n')
+    async with simulated(unit, profile=str(mine)) as user:
+        assert (await user.do("reset_total")).outcome == "confirmed"
+    assert unit.total == 0
+
+
+async def test_stopping_closes_the_valve_under_analog_control():
+    unit = Lintec(analog_setpoint=5000)
+    async with simulated(unit, **MC) as user:
+        assert [result.outcome for result in await user.stop()] == ["confirmed"]
+    assert unit.flow == 0
+
+
+async def test_a_meter_is_offered_only_what_works_on_it():
+    async with simulated(Lintec(controller=False, flow=1234), profile="lintec-mm3000l") as user:
+        points = user.driver.points
+        assert not {"valve", "valve_voltage", "response", "mode", "ramp_time"} & set(points)
+        assert "preset_alarm_b" not in user.driver.actions
+        assert points["setpoint"].title == "watched flow"
+        shown = await user.shown(*(name for name, point in points.items() if point.readable))
+        assert "timeout" not in shown.values()
+        assert shown["flow"] == "12.34 %"
+        assert shown["status"] == "alarm A enabled, alarm B disabled, control analog"
+        assert (await user.write("control", "digital", consent=False)).outcome == "confirmed"
+        assert await user.stop() == []
