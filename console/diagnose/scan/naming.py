@@ -1,10 +1,14 @@
 """From a finding to a device of a bench."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from itertools import count
 
-from console.config.model import Scalar
+from msgspec.structs import replace
+
+from console.bus.connection import can_change_line
+from console.config.model import FORMAT, Scalar
 from console.diagnose.scan.model import Finding
+from console.protocols.registry import codec_for
 
 
 def suggest_name(finding: Finding, taken: Collection[str]) -> str:
@@ -25,3 +29,21 @@ def device_keys(finding: Finding, port_name: str) -> dict[str, Scalar]:
         "line": str(finding.line),
         **finding.options,
     }
+
+
+def bench_document(findings: Sequence[Finding], port_name: str = "bus") -> dict[str, object]:
+    """A whole bench, for findings on one port."""
+    url = findings[0].url
+    if not can_change_line(url):
+        findings = _on_one_line(findings)
+    devices: dict[str, dict[str, Scalar]] = {}
+    for finding in findings:
+        devices[suggest_name(finding, devices)] = device_keys(finding, port_name)
+    return {"format": FORMAT, "ports": {port_name: {"url": url}}, "devices": devices}
+
+
+def _on_one_line(findings: Sequence[Finding]) -> Sequence[Finding]:
+    for line in (finding.line for finding in findings):
+        if not any(codec_for(finding.protocol).line_problem(line) for finding in findings):
+            return [replace(finding, line=line) for finding in findings]
+    return findings

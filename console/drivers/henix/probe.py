@@ -1,0 +1,115 @@
+"""Finding Henix meters, under either of their protocols."""
+
+from collections.abc import Awaitable, Callable, Iterable, Sequence
+
+from console.config.model import Scalar
+from console.drivers.modbus.probe import RtuProbe
+from console.drivers.probe import Ask, Identity, Probe, Remedies
+from console.protocols.codec import Address, Codec
+from console.protocols.henix import frames, registers
+from console.protocols.modbus import library
+from console.protocols.registry import codec_for
+
+_ANY_METER = "henix-meter"
+_SLOWEST_S = 0.55  # parameter C2 goes up to 500 ms
+_WAIT_S = 0.03  # C2 is 10 ms at the factory
+_ITEMS = {"01": "AL1", "02": "AL2", "03": "AL3", "04": "AL4", "05": "linear output", "07": "set value"}
+_UNTOLD = (
+    "A meter tells neither its series nor its decimal point: set `profile` and `decimals` from its front."
+)
+_REMEDIES = Remedies(
+    address="parameter C1",
+    baud="parameter C3",
+    format="parameters C4 (data bits), C5 (stop bits) and C6 (parity)",
+    protocol="parameter C0 (A is the HENIX procedure, b is Modbus-RTU)",
+    framing="parameter C7",
+    delay="parameter C2",
+    stream="Set parameter C8 to oFF.",
+    busy="Leave the parameter menu at the meter's keys, or clear the error on its display.",
+    terminals="A (-) and B (+) are terminals 12 and 13 on an MS65; on smaller meters, 8 and 9 or 10 and 11.",
+)
+
+
+class ProcedureProbe(Probe):
+    protocol = "henix"
+    remedies = _REMEDIES
+    wait_s = _WAIT_S
+    slowest_s = _SLOWEST_S
+
+    @property
+    def framings(self) -> list[tuple[Codec, dict[str, Scalar]]]:
+        return [(codec_for(self.protocol, {"bcc": bcc}), {"bcc": bcc}) for bcc in (True, False)]
+
+    def requests(self, address: Address, framing: Codec) -> Iterable[bytes]:
+        return (_request(framing, address, identifier) for identifier in frames.READS)
+
+    def complaint(self, reply: bytes) -> str:
+        code = _code(reply)
+        return f"code {code}, {frames.RESPONSES[code]}" if code in frames.LINK_ERRORS else ""
+
+    def is_busy(self, reply: bytes) -> bool:
+        return _code(reply) == frames.BUSY
+
+    def recognise(self, replies: Sequence[bytes]) -> Identity:
+        return Identity(_ANY_METER, "Henix meter", {}, _UNTOLD)
+
+    async def identify(self, address: Address, framing: Codec, ask: Ask) -> Identity:
+        async def has(identifier: str) -> bool | None:
+            replies = await ask([_request(framing, address, identifier)], f"read {frames.READS[identifier]}")
+            return {frames.OK: True, "17": False}.get(_code(replies[0])) if replies else None
+
+        return await _described(has)
+
+
+class RegistersProbe(RtuProbe):
+    protocol = "henix-modbus"
+    remedies = _REMEDIES._replace(format="parameter C6 (parity)")
+    wait_s = _WAIT_S
+    slowest_s = _SLOWEST_S
+
+    def is_busy(self, reply: bytes) -> bool:
+        return self.exception(reply) == registers.BUSY
+
+    def recognise(self, replies: Sequence[bytes]) -> Identity | None:
+        return Identity(_ANY_METER, "Henix meter", {}, _UNTOLD) if any(map(_is_value, replies)) else None
+
+    async def identify(self, address: Address, framing: Codec, ask: Ask) -> Identity | None:
+        async def read(identifier: str) -> list[bytes]:
+            pdu = library.read_request(3, registers.WORDS * int(identifier), registers.WORDS)
+            return await ask([self.frame(address, pdu)], f"read {frames.READS[identifier]}")
+
+        async def has(identifier: str) -> bool | None:
+            replies = await read(identifier)
+            if any(map(_is_value, replies)):
+                return True
+            return False if 2 in map(self.exception, replies) else None
+
+        display = await read("00") or await read("00") or await read("01")
+        if any(map(self.is_busy, display)):
+            doubt = "It is busy, in the way of a Henix meter, but may be another Modbus device. Scan again."
+            return Identity(_ANY_METER, "Henix meter, busy", {}, doubt, True)
+        return await _described(has) if any(map(_is_value, display)) else None
+
+
+async def _described(has: Callable[[str], Awaitable[bool | None]]) -> Identity:
+    fitted = []
+    for identifier, item in _ITEMS.items():
+        if (present := await has(identifier)) is None:
+            doubt = f"It is busy or did not answer, so its outputs are not known. {_UNTOLD}"
+            return Identity(_ANY_METER, "Henix meter", {}, doubt)
+        fitted += [item] * present
+    return Identity(_ANY_METER, f"Henix meter with {', '.join(fitted) or 'no outputs'}", {}, _UNTOLD)
+
+
+def _request(framing: Codec, address: Address, identifier: str) -> bytes:
+    assert isinstance(framing, frames.HenixCodec)
+    return framing.request(int(address), identifier)
+
+
+def _code(reply: bytes) -> str:
+    message = frames.parse(reply)
+    return message.code if message else ""
+
+
+def _is_value(reply: bytes) -> bool:
+    return reply[1:3] == b"\x03\x08" and registers.parse_value(reply[3:-2]) is not None

@@ -1,0 +1,79 @@
+"""Finding Lintec units. Each is asked by its own number, as Alicat units A and G would obey AL and G0."""
+
+from collections.abc import Iterable, Sequence
+
+from console.config.model import Device, Scalar
+from console.drivers.driver import Driver
+from console.drivers.probe import Ailment, Ask, Identity, Probe, Remedies
+from console.drivers.results import Sample
+from console.protocols.codec import Address, Codec
+from console.protocols.lintec import frames
+
+_CONTROLLER, _METER = "lintec-mc3000l", "lintec-mm3000l"
+# None is valid data for any write, should a unit be waiting for some. GR would be: it names a group.
+_READS = ("OR", "SR", "SA", "SD", "ST")
+_IN_PER_CENT = "Its full scale cannot be read, so flows are in % until `full_scale` and `unit` are set."
+
+
+class LintecProbe(Probe):
+    protocol = "lintec"
+    tells_model = True
+    remedies = Remedies(
+        address="the unit's device number (command DW)",
+        baud="the unit's baud rate (command TS)",
+        format="the unit's line format (command TP)",
+        terminals="Take the pins from the unit's digital interface manual, and check its 15 V supply.",
+    )
+
+    def requests(self, address: Address, framing: Codec) -> Iterable[bytes]:
+        return (frames.line(address, command) for command in _READS)
+
+    def recognise(self, replies: Sequence[bytes]) -> Identity:
+        doubt = f"A controller cannot be told from a meter without asking it. {_IN_PER_CENT}"
+        return Identity(_CONTROLLER, "Lintec controller or meter", {}, doubt, True)
+
+    async def identify(self, address: Address, framing: Codec, ask: Ask) -> Identity:
+        # Assumed: where the manual marks a read as invalid on a meter, a meter does not answer it.
+        for command, what in (("VR", "read valve voltage"), ("LR", "read ramp time")):
+            if await ask([frames.line(address, command)], what):
+                return Identity(_CONTROLLER, "Lintec controller", {}, _IN_PER_CENT)
+        doubt = f"It is taken for a meter because it tells no valve voltage. {_IN_PER_CENT}"
+        return Identity(_METER, "Lintec meter", {}, doubt)
+
+    def misfit(self, device: Device, identity: Identity) -> dict[str, Scalar]:
+        fits = ("valve" in device.profile.points) == (identity.profile == _CONTROLLER)
+        return {} if fits else {"profile": identity.profile}
+
+    def unfinished(self, driver: Driver) -> Ailment | None:
+        if not any("wait for the data" in notice for notice in driver.notices):
+            return None
+        return Ailment(
+            "unfinished_write",
+            "Contact broke in the middle of a write",
+            "The unit may still wait for the data, and would take a question for it, so none was sent.",
+            "Check its power and wiring. Polling ends the write with the old value once the unit answers.",
+        )
+
+    async def ailments(self, driver: Driver) -> list[Ailment]:
+        names = ("control", "setpoint", "digital_setpoint")
+        if not {"valve", *names} <= set(driver.points):
+            return []
+        readings = await driver.read(names)
+        control, in_effect, written = (readings[name] for name in names)
+        if not (
+            isinstance(control, Sample) and isinstance(in_effect, Sample) and isinstance(written, Sample)
+        ):
+            return []
+        if control.value != "analog":
+            return []
+        # Analog control is how a unit leaves the factory, with a digital setpoint of 100 %.
+        was_written = written.value not in (in_effect.value, driver.points["digital_setpoint"].max)
+        return [
+            Ailment(
+                "analog_control",
+                "It is under analog control, so a written setpoint has no effect",
+                f"The written setpoint is {written}, but the analog input sets {in_effect}.",
+                f"Write {driver.device.name}.control=digital (command CD). The flow then goes to {written}.",
+                is_fault=was_written,
+            )
+        ]
