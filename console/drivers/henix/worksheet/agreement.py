@@ -60,9 +60,10 @@ def bench_findings(entered: Entered, device: Device) -> Iterator[Finding]:
         yield Finding("model", "The model code has no T, so this meter has no RS-485. Check it on the label.")
         return
     yield from _delay_findings(entered, device)
-    if is_modbus(entered, device):
-        yield from _modbus_findings(entered, device)
-    elif entered.values.get("C8") == "on":
+    modbus = is_modbus(entered, device)
+    if modbus and entered.values.get("C1") == "00":
+        yield Finding("C1", "Modbus does not allow unit 00. Give 01 to 99.")
+    if not modbus and entered.values.get("C8") == "on":
         yield Finding("C8", "The meter will send unasked, and only its display can be read. Set it to oFF.")
 
 
@@ -79,17 +80,4 @@ def _delay_findings(entered: Entered, device: Device) -> Iterator[Finding]:
             "C2",
             f"The meter waits {delay_ms} ms to reply, but the bench has timeout = {device.timeout_s:g}. "
             f"Shorten the delay, or set timeout = {(delay_ms + 100) / 1000:g}.",
-        )
-
-
-def _modbus_findings(entered: Entered, device: Device) -> Iterator[Finding]:
-    if entered.values.get("C1") == "00":
-        yield Finding("C1", "Modbus does not allow unit 00. Give 01 to 99.")
-    line = device.line
-    fixed = f"8{line.parity}{2 if line.parity == 'N' else 1}"
-    if line.format != fixed:
-        yield Finding(
-            "C6",
-            "Under Modbus the meter has 8 data bits, and 2 stop bits without parity or 1 with it. "
-            f'The bench has line = "{line}": make it "{line.baud} {fixed}".',
         )
