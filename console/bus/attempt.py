@@ -4,7 +4,7 @@ from time import monotonic
 from typing import Generic
 
 from console.bus.exchange import BadReply, Exchange, LinkError, NoReply, Offline, Refused, T
-from console.bus.peer import BURST_GAP_S, Peer
+from console.bus.peer import BURST_GAP_S, SAFE_LATENESS_TIMEOUTS, Peer, Unanswered
 from console.bus.reply_search import Found, ReplySearch
 from console.bus.session import BUFFER_LIMIT, Session
 from console.bus.traffic import IDLE_BYTES, is_stray
@@ -13,6 +13,8 @@ from console.protocols.pieces import Piece
 
 _LOOK_EVERY_S = 0.05
 _LONGEST_LIST_S = 3.0
+_HEAD_BYTES = 3
+OTHER_MASTER = "another master is asking the same device"
 
 
 class Attempt(Generic[T]):
@@ -28,17 +30,21 @@ class Attempt(Generic[T]):
         self._unexplained: list[Piece] = []
         self._damaged = False
         self._contested = False
+        self._may_lag = False  # an earlier request's true reply may still be on its way
+        self._started_at = 0.0
+        self._too_early: bool | None = None  # for the first frame found to be the answer to this request
         self.request = exchange.request
         self.doubtful = False  # the reply could be a duplicate of an earlier one to another question
 
     async def run(self) -> list[Found[T]]:
         session, peer, exchange = self._session, self._peer, self._exchange
-        previous = peer.last_asked
-        self._contested = monotonic() < peer.foreign_until
+        previous, self._started_at = peer.last_asked, monotonic()
+        self._contested = self._started_at < peer.foreign_until
+        self._may_lag = self._started_at < peer.unsettled_until
         self._search = ReplySearch(exchange, peer.codec, session.echoes)
         session.transmit(peer, exchange.request, exchange.what)
         session.expect_echo(b"")
-        sent_until = session.sent_until
+        sent_until, asked = session.sent_until, peer.last_asked
         was_owed = peer.owed_request is not None
         session.watcher = self._look
         try:
@@ -46,14 +52,21 @@ class Attempt(Generic[T]):
         finally:
             session.watcher = None
             self._account(sent_until)
-            if was_owed or not ((self._chosen and not self._contested) or self._damaged):
+            unanswered = not (self._chosen or self._damaged)
+            if asked and unanswered and not exchange.is_last:
+                peer.unanswered.append(Unanswered(asked, exchange.fits))
+            if was_owed or unanswered or self._contested:
                 self._remember_debt(sent_until)
+        if self._chosen and not exchange.unmistakable:
+            peer.await_copy(self._chosen[0].frame)
         if not self._chosen or self._contested:
             raise self._failure()
         now, reply = monotonic(), self._chosen[0].frame
         repeated = previous is not None and previous.request == exchange.request
-        if (repeated or peer.is_wary(now)) and peer.replied_lately(reply, now):
-            peer.unsettled_until = sent_until + peer.settle_s(len(reply))
+        # Once a duplicate is taken, every reply is the one before, for as long as the question is repeated.
+        may_be_copy = repeated and peer.replied_lately(reply, now)
+        if (self._may_lag or may_be_copy) and not exchange.unmistakable:
+            peer.unsettle(len(reply))
         return self._chosen
 
     def _look(self) -> bool:
@@ -104,9 +117,24 @@ class Attempt(Generic[T]):
         if exchange.kind != "read" or exchange.unmistakable:
             self._chosen = found[:1]
             return now
-        fresh = [one for one in found if not peer.may_be_duplicate(exchange.request, one.frame, now)]
-        self._chosen, self.doubtful = fresh[:1] or found[-1:], not fresh
+        if self._too_early is None:
+            self._too_early = self._is_too_early(found[0].frame, now)
+        timely = found[1:] if self._too_early else found
+        fresh = [one for one in timely if not peer.may_be_duplicate(exchange.request, one.frame, now)]
+        self._chosen = fresh[:1] or found[-1:]
+        self.doubtful = not fresh and peer.may_be_duplicate(exchange.request, found[-1].frame, now)
+        self.doubtful |= self._started_at < peer.muddled_until
         return now if fresh else sent_until + peer.settle_s(exchange.reply_bytes)
+
+    def _is_too_early(self, reply: bytes, now: float) -> bool:
+        """A copy that gets in ahead of the true reply must end before that one starts."""
+        peer = self._peer
+        reply_s = len(reply) * peer.line.character_s
+        request_s = len(self.request) * peer.line.character_s
+        pause_s = self._session.last_byte_at - self._started_at - request_s - reply_s
+        is_early = pause_s < min(peer.pauses_s, default=pause_s) - reply_s / 2
+        peer.pauses_s.append(pause_s)
+        return is_early and (self._may_lag or peer.replied_lately(reply, now))
 
     def _is_damaged_reply(self) -> bool:
         """The bytes are surely the reply, spoilt: so no late one is to be feared."""
@@ -119,7 +147,7 @@ class Attempt(Generic[T]):
         return (
             expected is not None
             and not peer.is_wary(monotonic())
-            and data.startswith(exchange.leads)
+            and data.startswith(expected[:_HEAD_BYTES])
             and abs(len(data) - len(expected)) <= 1
             and all(
                 piece.frame is None or not peer.codec.checksum for piece in session.traffic.cut(data, peer)
@@ -130,7 +158,11 @@ class Attempt(Generic[T]):
         """Log every byte in the order that it came, and learn whether the adapter echoes."""
         session, search, request = self._session, self._search, self._exchange.request
         data, at = session.take(), 0
-        if search.echo_at is not None:
+        # Where the adapter is known not to echo, our request come back is another master's, asking the same.
+        is_foreign = (
+            search.echo_at is not None and session.echoes is False and session.traffic.has_other_master
+        )
+        if search.echo_at is not None and not is_foreign:
             self._between(data[: search.echo_at])
             session.traffic.record("echo", request, self._peer, "echo of our request")
             at = search.echo_at + len(request)
@@ -150,7 +182,9 @@ class Attempt(Generic[T]):
             session.put_back(data[at:])
         else:
             self._between(data[at:])
-        if not self._exchange.mirrored:
+        if is_foreign:
+            session.echoes = None
+        elif not self._exchange.mirrored:
             if search.echo_at is not None:
                 session.echoes = True
             elif self._chosen and len(data[: self._chosen[0].start].strip(IDLE_BYTES)) < len(request) - 1:
@@ -161,7 +195,7 @@ class Attempt(Generic[T]):
             return
         peer, traffic = self._peer, self._session.traffic
         pieces = traffic.cut(data, peer)
-        for piece in pieces:
+        for piece in pieces if peer.codec.serial else ():  # on TCP each reply names its request
             if piece.frame is None:
                 # Beside another master, junk may be its request, and the reply may be the answer to that.
                 self._contested |= traffic.has_other_master and not is_stray(piece.data)
@@ -173,6 +207,7 @@ class Attempt(Generic[T]):
     def _log_reply(self, found: Found[T], latency_s: float) -> None:
         peer, traffic, result = self._peer, self._session.traffic, found.result
         if self._contested:
+            peer.remember(b"", found.frame, monotonic())
             traffic.record("foreign", found.frame, peer, "may answer another master, not used")
             return
         latency_s = max(latency_s, 0.0)
@@ -184,8 +219,11 @@ class Attempt(Generic[T]):
             traffic.health.answered(latency_s)
 
     def _remember_debt(self, sent_until: float) -> None:
+        peer = self._peer
         if not self._exchange.unmistakable:
-            self._peer.owe(self.request, sent_until + self._peer.late_window_s + self._reply_s)
+            # Also from now: if this machine stalled, a server or an adapter on it may have stalled as well.
+            after_stall = monotonic() + SAFE_LATENESS_TIMEOUTS * peer.timeout_s
+            peer.owe(self.request, max(sent_until + peer.late_window_s + self._reply_s, after_stall))
 
     def _failure(self) -> LinkError:
         peer, traffic = self._peer, self._session.traffic
@@ -198,7 +236,7 @@ class Attempt(Generic[T]):
     def _diagnosis(self) -> LinkError:
         peer = self._peer
         if self._contested:
-            return BadReply("another master is asking the same device")
+            return BadReply(OTHER_MASTER)
         for reason in self._search.rejected.values():
             return BadReply(reason)
         for piece in self._unexplained:

@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 from contextvars import ContextVar
 from time import monotonic
 
-from console.bus.attempt import Attempt
+from console.bus.attempt import OTHER_MASTER, Attempt
 from console.bus.exchange import BadReply, Exchange, Garbled, NoReply, Refused, T
 from console.bus.peer import Peer
 from console.bus.reply_search import Found
@@ -27,6 +27,7 @@ class Channel:
         self.retries = retries
         self.commands = Turns()  # held for a whole command; this device's polls wait meanwhile
         self.probing = False  # the device is taken for dead, so polls are not retried
+        session.handover.brief(peer)
 
     @property
     def neighbours(self) -> list[Peer]:
@@ -115,6 +116,8 @@ class Channel:
         while True:
             while (delay_s := wait_s()) > 0:
                 await asyncio.sleep(delay_s)
+            if self.peer.foreign_asked and not at_once:
+                await self._let_other_master_finish()
             async with self.session.turns:
                 if wait_s() <= 0:
                     await self.session.make_way(self.peer)
@@ -122,13 +125,21 @@ class Channel:
                         before_change.get()()
                     return await attempt.run()
 
+    async def _let_other_master_finish(self) -> None:
+        give_up_at = monotonic() + 2 * self.peer.late_window_s
+        while monotonic() < self.peer.foreign_until:
+            if monotonic() > give_up_at:
+                raise BadReply(OTHER_MASTER)
+            await asyncio.sleep(_COMMAND_CHECK_S)
+
     def _is_settled(self, attempt: Attempt[T], reply: bytes, doubts: list[bytes]) -> bool:
         """A reply that may be a duplicate is believed when asking again brings the same bytes."""
         now = monotonic()
-        if doubts and doubts[-1] != reply and self.peer.is_wary(now):
-            self.peer.owe(
-                attempt.request, now + self.peer.late_window_s
-            )  # the first asking is still unanswered
+        if doubts and doubts[-1] != reply:  # this may be the answer to the first asking
+            self.peer.unsettle(len(reply))
+            if self.peer.is_wary(now) or attempt.request not in self.peer.has_twin:
+                self.peer.has_twin.append(attempt.request)
+                self.peer.owe(attempt.request, now + self.peer.late_window_s)
         if not attempt.doubtful or doubts[-1:] == [reply]:
             return True
         doubts.append(reply)

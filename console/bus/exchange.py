@@ -65,6 +65,16 @@ class Exchange(Generic[T]):
     # A read is retried and checked against duplicates; a switch is harmless to repeat; a write is sent once.
     kind: Literal["read", "switch", "write"] = "read"
     mirrored: bool = False  # the reply can be the request, byte for byte
-    may_echo: bool = True  # False where no adapter lies between
+    may_echo: bool = True  # False where no adapter lies between, so that none is assumed
     unmistakable: bool = False  # the reply could not pass for that to any other request
     is_last: Callable[[T], bool] | None = None  # the reply is several frames, ended by this or by silence
+
+    def fits(self, frame: bytes) -> bool:
+        """A valid frame from the device could be the reply to this."""
+        try:
+            self.parse(frame)
+        except NotTheReply:
+            return False
+        except Refused:
+            pass
+        return True

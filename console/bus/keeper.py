@@ -22,6 +22,7 @@ class PortKeeper:
         self.connection: Connection | None = None
         self.tried = asyncio.Event()  # the first attempt to open has ended, either way
         self.is_open = asyncio.Event()
+        self.was_open = False
         self.received = on_bytes
         self._on_change = on_change
         self._tracker = AdapterTracker(port.url)
@@ -94,6 +95,7 @@ class PortKeeper:
         changed = problem != self.problem
         self.connection, self.problem = connection, problem
         (self.is_open.set if connection else self.is_open.clear)()
+        self.was_open |= connection is not None
         self.tried.set()
         if changed:
             self._on_change()

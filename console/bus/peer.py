@@ -23,6 +23,11 @@ class Asked(NamedTuple):
     sequence: int
 
 
+class Unanswered(NamedTuple):
+    asked: Asked
+    fits: Callable[[bytes], bool]  # the frame could be its reply
+
+
 class Peer:
     def __init__(self, name: str, codec: Codec, address: Address, line: Line, timeout_s: float) -> None:
         self.name = name
@@ -34,10 +39,22 @@ class Peer:
         self.on_unasked: Callable[[bytes], bool] | None = None  # True: the frame is this device's stream
         self.last_asked: Asked | None = None
         self.owes_until = -inf  # until then, an unanswered request may still be answered
+        self._copy_until = -inf
         self._owed_request = b""  # empty if there are several
         self.unsettled_until = -inf  # until then, the true reply may follow what was perhaps a duplicate
-        self.foreign_until = -inf  # until then, it may answer another master
+        self.owed_data: str | None = None  # ends a write that was cut off; the device may be waiting for it
+        self.unanswered: deque[Unanswered] = deque(maxlen=16)
+        self.foreign_asked: deque[float] = deque(maxlen=16)  # when another master asked, with no reply yet
+        self.foreign_at = -inf
+        self.muddled_until = -inf  # until then, a reply is believed only when asking again brings the same
         self.duplicated_at = -inf
+        self.copy_lag_s = 0.0  # the longest seen between a reply and its duplicate
+        self.has_twin: deque[bytes] = deque(
+            maxlen=64
+        )  # requests whose answer has matched another's by chance
+        self.pauses_s: deque[float] = deque(
+            maxlen=100
+        )  # before each reply; negative where bytes take no time
         self.latest_seen_s = 0.0  # the latest that any late reply came
         self._replies: OrderedDict[bytes, dict[bytes, float]] = OrderedDict()  # reply -> request -> when
         self._answers: deque[tuple[bytes, bytes]] = deque(maxlen=64)
@@ -45,7 +62,27 @@ class Peer:
     @property
     def late_window_s(self) -> float:
         stated_s = (1 + SAFE_LATENESS_TIMEOUTS) * self.timeout_s
-        return max(stated_s, min(1.5 * self.latest_seen_s, 3 * stated_s)) + 2 * BURST_GAP_S
+        return max(stated_s, min(1.25 * self.latest_seen_s, self.longest_window_s)) + 2 * BURST_GAP_S
+
+    @property
+    def longest_window_s(self) -> float:
+        """The window widens for a device that was seen to be later still, but no further than this."""
+        return 3 * (1 + SAFE_LATENESS_TIMEOUTS) * self.timeout_s
+
+    @property
+    def foreign_until(self) -> float:
+        """Until then, it may answer another master."""
+        return self.foreign_asked[-1] + self.late_window_s if self.foreign_asked else -inf
+
+    def answered_other_master(self, now: float) -> None:
+        """With several requests open, nobody can say which of them still is."""
+        since = now - self.late_window_s
+        if self.unanswered_since(since) or sum(at > since for at in self.foreign_asked) > 1:
+            self.muddled_until = self.foreign_until
+        self.foreign_asked.pop()
+
+    def unanswered_since(self, since: float) -> list[Unanswered]:
+        return [one for one in self.unanswered if one.asked.ended_at > since]
 
     def settle_s(self, reply_bytes: int) -> float:
         """How long after a request its true reply has surely ended, if it comes at the usual pace."""
@@ -63,7 +100,27 @@ class Peer:
     def free_at(self, request: bytes) -> float:
         """When a new question may be asked."""
         same = self.last_asked is not None and self.last_asked.request == request
-        return self.owes_until if same else max(self.owes_until, self.unsettled_until)
+        return max(self.owes_until, self._copy_until, -inf if same else self.unsettled_until)
+
+    def unsettle(self, reply_bytes: int) -> None:
+        """The last reply may have been an earlier one, so the true one may yet follow."""
+        self.unsettled_until = monotonic() + self.settle_s(reply_bytes)
+
+    def await_copy(self, reply: bytes) -> None:
+        """A device that doubles its replies is left alone until the copy of this one has had its time."""
+        now = monotonic()
+        if self.is_wary(now):
+            self._copy_until = now + 1.25 * self.copy_lag_s + len(reply) * self.line.character_s + BURST_GAP_S
+
+    def saw_duplicate(self, reply: bytes, now: float) -> None:
+        self.duplicated_at = now
+        lag_s = now - max(self._replies.get(reply, {}).values(), default=now)
+        self.copy_lag_s = max(self.copy_lag_s, min(lag_s, self.timeout_s))
+
+    def may_be_answering(self, now: float) -> bool:
+        """A frame that comes now may be a late or doubled reply, and so does not prove a stream."""
+        asked_at = self.last_asked.ended_at if self.last_asked else -inf
+        return now < max(self.owes_until, asked_at + 2 * BURST_GAP_S) + 2 * BURST_GAP_S
 
     def is_wary(self, now: float) -> bool:
         return now - self.duplicated_at < WARY_FOR_S
@@ -86,6 +143,10 @@ class Peer:
 
     def accept(self, request: bytes, reply: bytes, now: float) -> None:
         self._answers.append((request, reply))
+        self.remember(request, reply, now)
+
+    def remember(self, request: bytes, reply: bytes, now: float) -> None:
+        """So that a copy of it is known. `request` is empty for another master's."""
         asked = self._replies.setdefault(reply, {})
         asked[request] = now
         if len(asked) > _REMEMBERED:

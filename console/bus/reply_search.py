@@ -62,9 +62,11 @@ class ReplySearch(Generic[T]):
 
     def _awaits_echo(self) -> bool:
         exchange = self._exchange
-        if self.echo_at is not None or self.found or not exchange.may_echo:
+        if self.echo_at is not None or self.found:
             return False
-        return not (exchange.mirrored and self._echoes is False)
+        if self._echoes is None:
+            return exchange.may_echo or not exchange.mirrored
+        return self._echoes or not exchange.mirrored
 
     def _next_mark(self, data: bytes, start: int) -> int:
         return min((at for mark in self._marks if (at := data.find(mark, start)) >= 0), default=-1)

@@ -8,6 +8,7 @@ from time import monotonic
 from console.bus.connection import PortError
 from console.bus.exchange import Offline
 from console.bus.frames import FrameLog
+from console.bus.handover import Handover
 from console.bus.keeper import PortKeeper
 from console.bus.peer import BURST_GAP_S, Asked, Peer
 from console.bus.traffic import IDLE_BYTES, Traffic
@@ -29,6 +30,7 @@ class Session:
         self.port = port
         self.turns = Turns()
         self.traffic = Traffic(port.name, log, line)
+        self.handover = Handover(port.url)
         self.echoes: bool | None = None  # whether the adapter returns what we send; learned from reads
         self.listener: Callable[[bytes], None] | None = None  # takes every byte, and logs them itself
         self.taps: list[Callable[[bytes], None]] = []  # see every byte as well
@@ -46,10 +48,15 @@ class Session:
         self.keeper = PortKeeper(port, line, self._received, self._port_changed)
 
     async def close(self) -> None:
-        """Free the port, once no late reply could reach the next program that opens it."""
+        """Free the port, once no late reply could reach the next program that opens it.
+
+        A long wait is cut short, and the rest of it is left to the next busbench.
+        """
         if self.keeper.connection:
             due = max([self._rest_until, *(peer.owes_until for peer in self.traffic.peers)])
             await asyncio.sleep(min(max(due - monotonic(), 0), _LONGEST_CLOSE_S))
+        if self.keeper.was_open:
+            self.handover.leave(self.traffic.peers)
         await self.keeper.close()
         self.flush()
 

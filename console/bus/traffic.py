@@ -161,8 +161,7 @@ class Traffic:
         if role is None and self.has_other_master and foreign_age_s > _FOREIGN_TURN_S:
             return False
         if foreign_age_s < peer.timeout_s:
-            if not awaited:  # else it may be ours, and theirs still to come
-                peer.foreign_asked.pop()
+            peer.answered_other_master(now)
             self.foreign_turn_until = -inf
             self._foreign_reply(data, peer)
         elif late := next((one for one in awaited if one.fits(data)), None):

@@ -20,7 +20,7 @@ def link_notices(session: Session) -> list[str]:
         notices.append("Another master talks on this wire. Stop it, or set the port's mode to sniff.")
     if now - traffic.babble_at < _RECENT_S:
         notices.append("Junk arrives while nothing is asked: a device babbles, or runs at another baud rate.")
-    elif counts.stray_bytes >= _STRAYS_TO_MENTION:
+    elif counts.stray_bytes >= _STRAYS_TO_MENTION and not counts.foreign:
         notices.append("Stray bytes surround the frames: the idle line floats. Fit bias resistors.")
     if now - traffic.junk_at < _RECENT_S and counts.corrupt > counts.good:
         notices.append("Most replies are garbled: A and B swapped, or a wrong line setting. Run the doctor.")
@@ -29,7 +29,7 @@ def link_notices(session: Session) -> list[str]:
         if own.late:
             enough_s = ceil(15 * max(peer.latest_seen_s, peer.timeout_s)) / 10
             notices.append(f"{peer.name} answers after its timeout. Give it timeout = {enough_s:g}.")
-        if own.duplicates:
+        if own.duplicates and not counts.foreign:  # replies to another master look the same
             notices.append(f"{peer.name} has sent a reply twice: two devices may share its address.")
         if own.wrong_address:
             notices.append(f"Replies meant for {peer.name} have come from another address.")

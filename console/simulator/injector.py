@@ -10,6 +10,7 @@ from console.simulator.faults import Fault
 from console.simulator.instrument import Instrument
 
 Tamper = Callable[[bytes], bytes]
+_TCP_HEADER = 7
 _FLOATING = (b"\x00", b"\xff")
 
 
@@ -79,7 +80,9 @@ class Injector:
         return self.random.randbytes(self.random.randint(3, 16)).translate(None, b"\r\n\x8d\x8a")
 
     def _place(self, reply: bytes, rule: Rule) -> int:
-        return self.random.randrange(len(reply)) if rule.at is None else rule.at % len(reply)
+        # Modbus TCP has no checksum of its own, so only damage to its header shows.
+        span = _TCP_HEADER if rule.spare_digits and _is_modbus_tcp(reply) else len(reply)
+        return self.random.randrange(span) if rule.at is None else rule.at % len(reply)
 
     def _flip(self, reply: bytes, rule: Rule, sender: Instrument) -> bytes:
         at = self._place(reply, rule)
@@ -88,6 +91,10 @@ class Injector:
             # A changed letter (N2 to O2, E to D) is as invisible as a changed digit.
             choices = [byte for byte in choices if not byte.isalnum() and byte not in b"+-. "] or [b"\x7f"]
         return reply[:at] + self.random.choice(choices) + reply[at + 1 :]
+
+
+def _is_modbus_tcp(reply: bytes) -> bool:
+    return reply[2:6] == (len(reply) - 6).to_bytes(4, signed=True)
 
 
 def on_nth(number: int, alter: Tamper = lambda _: b"", containing: bytes = b"") -> Tamper:

@@ -31,6 +31,7 @@ class _Reply(NamedTuple):
     sender: Instrument
     line: Line  # the sender's when it was asked: a change of line takes effect after the reply
     data: bytes
+    expires_s: float = math.inf
 
 
 class Wire:
@@ -48,6 +49,8 @@ class Wire:
         self.sent = bytearray()  # to the client
         self.tamper_request: Tamper | None = None  # gets each write of the client's
         self.tamper_reply: Tamper | None = None
+        # A busy machine can make a reply later than was meant. One that is later than this is lost instead.
+        self.latest_reply_s = math.inf
         self._faults = Injector(seed)
         self.injected = self._faults.injected
         self._end = end or NewPseudoterminal(link)
@@ -132,7 +135,8 @@ class Wire:
         swapped = self._faults.rules.get((Fault.SWAPPED_WIRES, None))
         inverted = bool(swapped and swapped.both_ways and self._faults.strike(Fault.SWAPPED_WIRES))
         replies = self._put_to_all(data, seen, arrival, inverted)
-        self._answer(replies, end_s, awaited=True)
+        expires_s = arrival.earliest_end_s + self.latest_reply_s
+        self._answer([reply._replace(expires_s=expires_s) for reply in replies], end_s, awaited=True)
         if inverted:
             self._deliver(b"\x00", self._first_line, end_s)  # the released line idles low: a break
         elif not replies and self._faults.strike(Fault.MISSING_BIAS):
@@ -178,7 +182,7 @@ class Wire:
         """`awaited`: the client asked, so the pause that it leaves after the reply is judged."""
         senders = [reply.sender for reply in replies]
         for group in _overlapping(replies):
-            sender, line, data = group[0]
+            sender, line, data, expires_s = group[0]
             if len(group) > 1:
                 data = shown = uart.collide([reply.data for reply in group], line)
             else:
@@ -189,7 +193,7 @@ class Wire:
                 shown = self.tamper_reply(shown)
             if not shown or self._faults.strike(Fault.SILENCE, sender):
                 continue
-            reply = _Reply(sender, line, self._faults.damage(shown, sender))
+            reply = _Reply(sender, line, self._faults.damage(shown, sender), expires_s)
             if late := self._faults.strike(Fault.LATE, sender):
                 start_s += late.late_s
             self._timeline.at(start_s, partial(self._send, reply, start_s, awaited and not late))
@@ -203,8 +207,10 @@ class Wire:
                 instrument.overhear(uart.carry(data, line, instrument.line).data)
 
     def _send(self, reply: _Reply, start_s: float, awaited: bool = False) -> None:
-        """A frame waits for the one before it, so a late reply arrives whole: the harder case for a client."""
-        sender, line, data = reply
+        """A frame waits for the one before, so a late reply arrives whole: the harder case for a client."""
+        sender, line, data, expires_s = reply
+        if max(time.monotonic(), self._sending_ends_s) > expires_s:
+            return
         inverted = bool(self._faults.strike(Fault.SWAPPED_WIRES, sender))
         listening = _client_line(self._end.client_line(), line)
         shown = uart.carry(data, line, listening, inverted).data
@@ -220,7 +226,7 @@ class Wire:
     def _schedule(
         self, data: bytes, start_s: float, length_s: float, bursts: bool = False, awaited: bool = False
     ) -> float:
-        """Hand bytes over in chunks, none before its last bit would have come. Returns the last one's time."""
+        """Hand bytes over in chunks, none before its last bit would have come. Returns when that ends."""
         step_s = _USB_BURST_S if bursts else _CHUNK_S
         due_s, done = start_s + step_s * self._faults.random.random() * bursts - step_s * bursts, 0
         while done < len(data):
@@ -247,7 +253,8 @@ class Wire:
         next_s = max(now_s + _TICK_S, time.monotonic())
         self._timeline.at(next_s, partial(self._tick, next_s))
         resting = any(instrument.rests_after_commands for instrument in self.instruments)
-        self._timeline.longest_sleep_s = _WATCH_S if resting else math.inf
+        watchful = resting or self.latest_reply_s < math.inf
+        self._timeline.longest_sleep_s = _WATCH_S if watchful else math.inf
         if self._faults.strike(Fault.BABBLE):
             junk = self._faults.babble()
             self._spread(junk, self._first_line, [])

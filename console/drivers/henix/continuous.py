@@ -10,7 +10,7 @@ from time import monotonic
 
 from console.bus.peer import BURST_GAP_S, Asked, Peer
 from console.drivers.results import Readings
-from console.drivers.stream import Stream
+from console.drivers.stream import FRAMES_TO_BELIEVE, Stream
 
 _RECHECK_AFTER_S = 10.0
 
@@ -21,6 +21,7 @@ class ContinuousOutput:
         self.is_ruled_out = False
         self._peer = peer
         self._checked_at = -inf
+        self._frames = 0
         self._counting_since: Asked | None = None
 
     def hear(self, display: Readings) -> bool:
@@ -28,7 +29,11 @@ class ContinuousOutput:
         if self._peer.last_asked is not self._counting_since:
             self._counting_since = self._peer.last_asked
             self.stream.reset()
+        self._frames += 1
+        was_flowing = self.stream.is_flowing
         self.stream.hear(display)
+        if not was_flowing and self._peer.may_be_answering(monotonic()):
+            self.stream.heard = min(self.stream.heard, FRAMES_TO_BELIEVE - 1)
         if self.stream.is_flowing or monotonic() - self._checked_at > _RECHECK_AFTER_S:
             self.is_ruled_out = False
         return self.stream.is_flowing
@@ -42,8 +47,8 @@ class ContinuousOutput:
         self._counting_since = self._peer.last_asked
         self.stream.reset()
         heard = -1
-        while self.stream.heard > heard and not self.stream.is_flowing:
-            heard = self.stream.heard
+        while self._frames > heard and not self.stream.is_flowing:
+            heard = self._frames
             await asyncio.sleep(step_s)
         self._checked_at = monotonic()
         self.is_ruled_out = not self.stream.is_flowing

@@ -95,7 +95,7 @@ class LintecLink:
     async def write(
         self, command: str, data: str, old_data: str, *, sender: Address | None = None
     ) -> LinkError | None:
-        """Both steps of a type 3 write; returns how they ended. `sender`: the number that the last reply bears.
+        """Both steps of a type 3 write; returns how they ended. `sender`: the number on the last reply.
 
         Once the command has left, the unit may be waiting whether or not its AK arrived, and anything but
         the data would be stored in its place. The data is safe either way: a unit that is not waiting

@@ -92,7 +92,7 @@ class ModbusExchanges:
             describe=describe,
             reply_bytes=len(request) * (reply_pdu_bytes + 3) // (len(pdu) + 3) if codec.serial else 0,
             kind=kind,
-            mirrored=mirrored and codec.serial,
+            mirrored=mirrored,
             unmistakable=not codec.serial,  # the transaction number tells replies apart
             may_echo=codec.serial,
         )
