@@ -164,6 +164,11 @@ class Driver(ABC):
             raise result
         return result
 
+    async def learn_echo(self) -> None:
+        """A reply that repeats its request passes for an echo, until a read shows that there is none."""
+        if self.channel.session.echoes is None and self.peer.codec.serial:
+            await self.read([name for name, point in self.points.items() if point.readable][:1])
+
     async def read_back(
         self, name: str, fits: Callable[[Sample], bool], trouble: LinkError | None
     ) -> Outcome:

@@ -29,7 +29,7 @@ async def someone_answers_at(peer: Peer, address: Address, contact: Contact) -> 
 
 
 async def follow(peer: Peer, address: Address, line: Line, contact: Contact, new: Sample) -> Outcome:
-    """Try the new place, then the old. The session stays where the device answers. The caller holds the port."""
+    """Try the new place, then the old, and stay where the device answers. The caller holds the port."""
     old = peer.address, peer.line
     peer.address, peer.line = address, line
     trouble: LinkError | None = await trouble_with(contact())

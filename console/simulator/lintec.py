@@ -193,7 +193,7 @@ class Lintec(TextInstrument):
         expected = self._target() if self.controller else self.setpoint
         off_target = abs(self.flow - expected) > max(expected * self.alarm_a_band / 100, 20)
         self._off_target_s = self._off_target_s + elapsed_s if self.lively and off_target else 0
-        first, second = self.alarms
+        first, second = self.alarms[0], self.alarms[1]
         if self.valve == "control" and (self._held_up or self._off_target_s > self.alarm_timer):
             first = "C"
         if self.total_alarm2 and self.total >= self.total_level2:

@@ -96,7 +96,7 @@ class ModbusDevice(Instrument):
                 pause_s = 3.5 * self.line.character_s if self.line.baud <= 19200 else 0.00175
                 self.short_pauses += arrival.quiet_s < pause_s
             self._advance()
-            if reply := rtu.respond(request, self._execute):
+            if reply := rtu.respond(request, self._execute, broadcasts=self.protocol != "modbus-tcp"):
                 replies += self._wrap(reply, transaction)
         return replies
 

@@ -24,7 +24,7 @@ class Plant:
             else:
                 self._store_number(point, _first_value(point, at))
         self._main, self._setpoint = (
-            point if (point := profile.points.get(name)) and point.kind == "number" else None
+            found if (found := profile.points.get(name)) and found.kind == "number" else None
             for name in (profile.main, profile.setpoint)
         )
         self._target = self._value = self._number(self._main) if self._main else 0.0

@@ -26,14 +26,14 @@ def seal(message: bytes) -> bytes:
     return message + crc16(message)
 
 
-def respond(message: bytes, execute: Callable[[int, bytes], bytes]) -> bytes:
+def respond(message: bytes, execute: Callable[[int, bytes], bytes], broadcasts: bool = True) -> bytes:
     """The reply to a unit number, function and data, without its checksum. A broadcast has none."""
     unit, function = message[:2]
     try:
         reply = bytes([unit, function]) + execute(function, message[2:])
     except Refusal as refusal:
         reply = bytes([unit, function | 0x80, refusal.code])
-    return b"" if unit == BROADCAST else reply
+    return b"" if unit == BROADCAST and broadcasts else reply
 
 
 def impostor_of(message: bytes) -> bytes:

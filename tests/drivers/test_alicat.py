@@ -25,7 +25,7 @@ async def test_each_firmware_is_read_and_written_within_its_full_scale(firmware,
     async with simulated(unit, **MFC, **keys) as user:
         flow = await user.read("mass_flow")
         assert (flow.value, flow.unit, flow.quality) == (2, "SLPM", "good")
-        with pytest.raises(UsageError, match="out of range. Give 0 to 10"):
+        with pytest.raises(UsageError, match="Give 0 to 10"):
             await user.write("setpoint", "10.01")
         assert unit.changes == []
         for name, text in (("setpoint", "3.125"), ("gas", "ar"), ("p_gain", "120")):

@@ -1,4 +1,4 @@
-"""What an Alicat unit tells about itself. None of these questions is in the manual, and all may go unanswered."""
+"""What an Alicat unit tells about itself. These questions are not in the manual, and may go unanswered."""
 
 import re
 from decimal import Decimal
@@ -10,6 +10,15 @@ from console.drivers.alicat.link import AlicatLink
 from console.protocols.alicat.frames import NUMBER
 
 _MOST_READINGS = 5
+_USUAL_UNITS = {
+    "pressure": "PSIA",
+    "temperature": "°C",
+    "volumetric_flow": "LPM|CCM",
+    "mass_flow": "SLPM|SCCM",
+    "setpoint": "SLPM|SCCM",
+    "total": "SL|SCC",
+    "valve_drive": "%",
+}
 _LABELS = {
     "model": r"model(?: number)?|mdl",
     "serial number": r"serial(?: number)?|ser(?:ial)? ?#|s/n",
@@ -24,13 +33,13 @@ class Facts:
         self._link = link
 
     async def layout(self) -> Layout | None:
-        """The unit's own list of columns. A damaged list would mislabel every value, so doubt means reading again."""
+        """The unit's own columns. A damaged list would mislabel every value, so doubt means rereading."""
         seen: list[Layout | None] = []
         for _ in range(_MOST_READINGS):
             rows = table_rows(await self._link.query("??D*", "list columns", lambda line: False))
             layout = layout_from_table(rows)
             whole = [number for number, _ in rows] == list(range(len(rows))) and (layout or not rows)
-            if (whole and self._link_is_clean) or (layout and layout in seen):
+            if (whole and self._link_is_clean and _is_ordinary(layout)) or (layout and layout in seen):
                 return layout
             if not rows and seen.count(None) >= 2 and not any(seen):
                 return None
@@ -66,6 +75,18 @@ class Facts:
     def _link_is_clean(self) -> bool:
         counts = self._channel.peer.health.counts
         return not (counts.corrupt or counts.timeouts)
+
+
+def _is_ordinary(layout: Layout | None) -> bool:
+    """Damage to a name or a unit would hardly leave a list like this, so it needs no second reading."""
+    if layout is None:
+        return True
+    units = {column.name: column.unit for column in layout.columns}
+    return (
+        layout.has_gas
+        and list(units)[:4] == list(_USUAL_UNITS)[:4]
+        and all(name in _USUAL_UNITS and re.fullmatch(_USUAL_UNITS[name], units[name]) for name in units)
+    )
 
 
 def _is_last_of_ten(line: str) -> bool:

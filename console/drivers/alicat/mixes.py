@@ -71,7 +71,8 @@ def parse_mix(arguments: Sequence[str]) -> Mix:
             raise UsageError(f"Mix {slot} cannot contain itself. Choose another slot.")
         if not _LEAST_SHARE <= share <= _MOST_SHARE or places(share) > 2:
             raise UsageError(
-                f"{gas_text}={share_text} is not a share. A mix has two to five gases, each from 0.01 to 99.99 %."
+                f"{gas_text}={share_text} is not a share. "
+                "A mix has two to five gases, each from 0.01 to 99.99 %."
             )
         shares[gas] = share
     if (total := sum(shares.values())) != 100:

@@ -69,7 +69,7 @@ class AlicatUnit:
         raise NoReply("the unit sends nothing")
 
     async def command(self, command: str, what: str, *, at_once: bool = False) -> None:
-        """A command that is answered by a frame of readings. That frame is not trusted: poll for the effect."""
+        """A command that is answered by a frame of readings, which is not trusted: poll for the effect."""
         if self.stream.is_flowing:
             await self._channel.tell(frames.request("", command), what)
             self.stream.discard_latest()

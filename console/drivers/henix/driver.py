@@ -2,11 +2,10 @@
 
 import asyncio
 import re
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from functools import partial
-from random import randbytes
 
 from msgspec.structs import replace
 
@@ -22,8 +21,10 @@ from console.drivers.values import choose, plain
 from console.errors import UsageError
 
 CONTINUOUS = "continuous output is on, so only the display can be read: set parameter C8 to oFF"
-LEFT_ENABLED = "write-enable could not be switched off, and will be when the meter answers again"
+LEFT_ENABLED = "write-enable could not be switched off: run disable_writing when the meter answers again"
+_OVER_RANGE = "at the end of the display's range: the true value may lie beyond it"
 _DISPLAY = "00"
+_LOOPBACK_WORD = b"\xa5\x5a"  # each bit both ways
 # Assumed: a time is written as it is read. The manual shows times only in replies.
 _TIME = re.compile(r"\d{1,3}-[0-5]\d")
 
@@ -82,17 +83,16 @@ class HenixDriver(Driver):
         return {}
 
     def parse(self, point: Point, text: str) -> Value:
-        if "ms65" not in self.device.profile.model and _TIME.fullmatch(plain(text)):
+        if "henix-ms65" not in self.device.profile.lineage and _TIME.fullmatch(plain(text)):
             return plain(text).lstrip("0").rjust(4, "0")
         return super().parse(point, text)
 
     async def write(self, point: Point, value: Value) -> Outcome:
         exchange = self._write_exchange(point, value)
+        judge = partial(self.read_back, point.name, partial(_holds, point, value))
         if point.read == _DISPLAY:
-            trouble = await trouble_with(self.channel.ask(exchange))
-        else:
-            trouble = await self._while_enabled(exchange)
-        return self._noted(await self.read_back(point.name, lambda now: now.value == value, trouble))
+            return await judge(await trouble_with(self.channel.ask(exchange)))
+        return await self._while_enabled(exchange, judge)
 
     def check_arguments(self, action: Action, arguments: Sequence[str]) -> None:
         super().check_arguments(action, arguments)
@@ -111,12 +111,14 @@ class HenixDriver(Driver):
 
     async def act(self, action: Action, arguments: Sequence[str]) -> Outcome:
         dialect = self._dialect
+        if isinstance(dialect, Registers):
+            await self.learn_echo()
         if action.name == "disable_writing":
             return acknowledgement(await trouble_with(self.channel.ask(dialect.allow_writing(False))))
         if action.name == "reset" and isinstance(dialect, Procedure):
-            return self._noted(acknowledgement(await self._while_enabled(dialect.reset())))
+            return await self._while_enabled(dialect.reset(), _acknowledged)
         if action.name == "loopback" and isinstance(dialect, Registers):
-            await self.channel.ask(dialect.loopback(randbytes(2)))
+            await self.channel.ask(dialect.loopback(_LOOPBACK_WORD))
             return Outcome("confirmed", "the meter sent the frame back unchanged")
         if action.name == "broadcast" and isinstance(dialect, Registers):
             return await self._broadcast(dialect, *self._broadcast_value(arguments))
@@ -143,14 +145,19 @@ class HenixDriver(Driver):
         display = self.overhear(None, frame)
         return bool(display and self._continuous and self._continuous.hear(display))
 
-    async def _while_enabled(self, exchange: Exchange[str]) -> LinkError | None:
-        """Raises if the exchange was never sent. Otherwise returns how it ended."""
+    async def _while_enabled(
+        self, exchange: Exchange[str], judge: Callable[[LinkError | None], Awaitable[Outcome]]
+    ) -> Outcome:
+        """`judge` is told how the exchange ended, once writing is disabled again."""
         async with self.channel.transaction():
             try:
-                await self.channel.ask(self._dialect.allow_writing(True))
-                return await trouble_with(self.channel.ask(exchange))
+                locked_out = await trouble_with(self.channel.ask(self._dialect.allow_writing(True)))
+                trouble = locked_out or await trouble_with(self.channel.ask(exchange))
             finally:
                 self._left_enabled = await trouble_with(self._disable_writing()) is not None
+        if locked_out:
+            return self._noted(Outcome("failed", f"writing could not be enabled: {locked_out}"))
+        return self._noted(await judge(trouble))
 
     async def _disable_writing(self) -> None:
         disable = self._dialect.allow_writing(False)
@@ -174,7 +181,7 @@ class HenixDriver(Driver):
                 await to_all(self._write_exchange(point, value))
             finally:
                 await to_all(dialect.allow_writing(False))
-        outcome = await self.read_back(point.name, lambda now: now.value == value, None)
+        outcome = await self.read_back(point.name, partial(_holds, point, value), None)
         return outcome._replace(detail=outcome.detail or "on this meter; the others were not read back")
 
     def _broadcast_value(self, arguments: Sequence[str]) -> tuple[Point, Value]:
@@ -182,8 +189,8 @@ class HenixDriver(Driver):
         return point, self.parse(point, arguments[1])
 
     def _write_exchange(self, point: Point, value: Value) -> Exchange[str]:
-        raw = int(value.scaleb(point.decimals or 0)) if isinstance(value, Decimal) else str(value)
-        return self._dialect.write(point, raw, f"write {point.title} {Sample(value, point.unit)}")
+        what = f"write {point.title} {Sample(value, point.unit)}"
+        return self._dialect.write(point, _raw(point, value), what)
 
     def _fitted(self, point: Point, features: frozenset[str]) -> Point:
         if point.flags:
@@ -212,7 +219,25 @@ class HenixDriver(Driver):
         if point.values:
             name = next((name for name, code in point.values.items() if code == raw), None)
             return {point.name: Sample(name) if name else Refused(f"{raw} is no state of the {point.title}")}
-        return {point.name: Sample(Decimal(raw).scaleb(-(point.decimals or 0)), point.unit)}
+        value = Decimal(raw).scaleb(-(point.decimals or 0))
+        # Over range, the meter blinks its last number. The bus carries the number, but not the blinking.
+        pinned = not point.writable and (value == point.min or abs(value) == point.max)
+        return {point.name: Sample(value, point.unit, suspect=_OVER_RANGE if pinned else "")}
 
     def _describe(self, readings: Readings) -> str:
         return ", ".join(f"{self.points[name].title} {sample}" for name, sample in readings.items())
+
+
+def _raw(point: Point, value: Value) -> Raw:
+    return int(value.scaleb(point.decimals or 0)) if isinstance(value, Decimal) else str(value)
+
+
+def _holds(point: Point, value: Value, now: Sample) -> bool:
+    """A timer that is sent the digits 130 shows them as 1-30."""
+    if isinstance(value, Decimal) and isinstance(now.value, str):
+        return int(now.value[0] + now.value[1:].replace("-", "")) == _raw(point, value)
+    return now.value == value
+
+
+async def _acknowledged(trouble: LinkError | None) -> Outcome:
+    return acknowledgement(trouble)

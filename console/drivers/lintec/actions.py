@@ -53,7 +53,7 @@ class LintecActions:
             )
         for other in self._driver.channel.neighbours:
             if target and other.codec.wire == "alicat" and other.address == target[0]:
-                text = f"{other.name} is Alicat unit {target[0]}, and may take '{target},' for a command of its own."
+                text = f"{other.name} is Alicat unit {target[0]}, and may obey '{target},' as its own."
                 cautions.append(Caution(text, needs_consent=True, reaches_others=True))
         if action.name == "use_preset":
             preset = await self._driver.read_one(f"preset{command[1]}")
@@ -93,7 +93,7 @@ class LintecActions:
         if outcome.status != "failed":
             return outcome
         other = "I1" if command == "II" else "II"
-        remedy = f'The manual allows two spellings: try `command = "{other}"` under [actions.reset_total] in a profile'
+        remedy = f'The manual is unclear: try `command = "{other}"` under [actions.reset_total] in a profile'
         return outcome._replace(detail=f"{outcome.detail}. {remedy}")
 
     def _order_named(self, text: str) -> str:

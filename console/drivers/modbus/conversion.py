@@ -15,6 +15,7 @@ from console.errors import UsageError
 
 FORMATS = {"u16": "H", "i16": "h", "u32": "I", "i32": "i", "u64": "Q", "i64": "q", "f32": "f", "f64": "d"}
 _TRUE_COIL = 1
+_UNNAMED = "bit "
 
 
 def reorder(data: bytes, order: Order) -> bytes:
@@ -57,7 +58,7 @@ def decode(point: Point, registers: Sequence[int]) -> Sample | LinkError:
             names = {bit: name for name, bit in point.flags.items()}
             on = tuple(name for name, bit in point.flags.items() if bits >> bit & 1)
             on += tuple(
-                f"bit {bit}" for bit in range(bits.bit_length()) if bits >> bit & 1 and bit not in names
+                f"{_UNNAMED}{bit}" for bit in range(bits.bit_length()) if bits >> bit & 1 and bit not in names
             )
             return Sample(on, alarm=", ".join(on) if point.alarm else "")
         case "choice":
@@ -107,7 +108,7 @@ def _raw(point: Point, value: Value) -> Decimal:
     if isinstance(value, Decimal):
         return (value - point.offset) / point.scale
     if isinstance(value, tuple):
-        return Decimal(sum(1 << point.flags[name] for name in value))
+        return Decimal(sum(1 << int(point.flags.get(name, name.removeprefix(_UNNAMED))) for name in value))
     return Decimal(point.values[value] if isinstance(value, str) else int(value))
 
 

@@ -6,7 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 from console.bus.channel import Channel
-from console.bus.exchange import Busy, Exchange, Refused
+from console.bus.exchange import Busy, Exchange, NoReply, Refused
 from console.bus.turns import Priority, priority
 from console.config.model import Device, Point, Table
 from console.drivers.driver import Driver, Fetch, acknowledgement, trouble_with
@@ -15,7 +15,8 @@ from console.drivers.modbus.exchanges import BIT_TABLES, ModbusExchanges
 from console.drivers.results import Caution, Outcome, Readings, Sample, Value
 from console.errors import UsageError
 
-_GATEWAY_CODES = (10, 11)
+_WORKING_ON_IT, _NO_PATH, _TARGET_SILENT = 5, 10, 11  # exception codes
+_GATEWAY_CODES = (_NO_PATH, _TARGET_SILENT)
 
 
 class Block(NamedTuple):
@@ -78,14 +79,38 @@ class ModbusDriver(Driver):
         return cautions
 
     async def write(self, point: Point, value: Value) -> Outcome:
+        stopping = priority.get() is Priority.STOP
+        if not stopping:
+            await self.learn_echo()
+            if isinstance(value, tuple) and point.readable:
+                value += await self._unnamed_flags(point)
         registers = conversion.encode(point, value)
         what = f"write {point.title} {Sample(value, point.unit)}"
         exchange = self._exchanges.write(self._write_function(point), _at(point), registers, what)
-        trouble = await trouble_with(self.channel.ask(exchange, at_once=priority.get() is Priority.STOP))
+        trouble = await trouble_with(self.channel.ask(exchange, at_once=stopping))
+        code = trouble.code if isinstance(trouble, Refused) else None
+        if code in (_WORKING_ON_IT, _TARGET_SILENT):  # neither says that the write was not made
+            trouble = NoReply(str(trouble))
         if point.readable:
             stored = self._stored(point, value)
             return await self.read_back(point.name, lambda now: now.value == stored, trouble)
-        return acknowledgement(trouble)
+        return Outcome("sent", str(trouble)) if code == _WORKING_ON_IT else acknowledgement(trouble)
+
+    async def stop(self) -> Outcome:
+        session = self.channel.session
+        echo_was_unknown = session.echoes is None
+        outcome = await super().stop()
+        if outcome.status == "unknown" and echo_was_unknown:
+            await self.learn_echo()
+            if session.echoes is False:  # so what was taken for an echo was the reply
+                return await super().stop()
+        return outcome
+
+    async def _unnamed_flags(self, point: Point) -> tuple[str, ...]:
+        """Bits that are set and that nobody asked to change."""
+        present = (await self.read_one(point.name)).value
+        assert isinstance(present, tuple)
+        return tuple(name for name in present if name not in point.flags)
 
     def _stored(self, point: Point, value: Value) -> Value:
         sample = conversion.decode(point, conversion.encode(point, value))
