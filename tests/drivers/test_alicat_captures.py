@@ -110,7 +110,8 @@ async def test_a_status_code_puts_the_right_readings_in_doubt(code, doubted):
     "identity",
     [
         b"A  M04 Model Number MC-500SCCM-D\rA  M05 Serial Number 1234\r"
-        b"A  M07 Date Calibrated   03/02/2021\rA  M09 Software Revision 10v20.0-R24\r",
+        b"A  M07 Date Calibrated   03/02/2021\rA  M08 Calibrated By     XY\r"
+        b"A  M09 Software Revision 10v20.0-R24\r",
         b"A  M3 \x08Model Number MC-500SCCM-D\x08\rA  M4 \x08Serial Number 1234\x08\r"
         b"A  M6 \x08Date Calibrated 03/02/2021\x08\rA  M8 \x08Software Revision 10v20.0-R24\x08\r",
     ],

@@ -22,7 +22,7 @@ _USUAL_UNITS = {
 _LABELS = {
     "model": r"model(?: number)?|mdl",
     "serial number": r"serial(?: number)?|ser(?:ial)? ?#|s/n",
-    "calibrated": r"date calibrated|cal(?:ibrated)?(?: date)?",
+    "calibrated": r"date calibrated|cal(?:ibrated)?(?: date)?(?! +by)",
     "firmware": r"software(?: revision)?|(?:sw )?rev(?:ision)?",
 }
 
