@@ -61,6 +61,8 @@ class HenixDriver(Driver):
 
     async def connect(self) -> None:
         if self._left_enabled and not self.channel.session.turns.is_mine:
+            # A read first: after a replug, only that shows whether the OK that follows is an echo.
+            await self.channel.ask(self._reads[self._display])
             await self.channel.ask(self._dialect.allow_writing(False))
             self._left_enabled = False
 
