@@ -26,9 +26,14 @@ def dialect_of(codec: Codec, frame: bytes) -> Codec:
     return next((other for other in kin if other.grammar.claims(frame)), codec)
 
 
+def is_frame_of(codec: Codec, data: bytes, rivals: Sequence[Codec]) -> bool:
+    """A serial frame with a bad CRC can have the shape of a network frame, which no checksum guards."""
+    return codec.verdict(data) == "ok" and (codec.serial or closest(data, rivals) is codec)
+
+
 def speaker_of(data: bytes, codecs: Sequence[Codec]) -> Codec | None:
     """The protocol in which the bytes are one valid frame."""
-    codec = next((codec for codec in codecs if codec.verdict(data) == "ok"), None)
+    codec = next((codec for codec in codecs if is_frame_of(codec, data, codecs)), None)
     return dialect_of(codec, data) if codec else None
 
 
@@ -58,7 +63,7 @@ def _cut(data: bytes, codecs: Sequence[Codec]) -> list[Piece]:
     pieces: list[Piece] = []
     junk_start = at = 0
     while at < len(data):
-        piece = next(filter(None, (_frame(data, at, junk_start, codec) for codec in codecs)), None)
+        piece = next(filter(None, (_frame(data, at, junk_start, codec, codecs) for codec in codecs)), None)
         if piece is None:
             at += 1
             continue
@@ -73,11 +78,11 @@ def _cut(data: bytes, codecs: Sequence[Codec]) -> list[Piece]:
     return pieces if strays <= _STRAY_TEXT_BYTES or len(frames) > 1 else []
 
 
-def _frame(data: bytes, at: int, junk_start: int, codec: Codec) -> Piece | None:
+def _frame(data: bytes, at: int, junk_start: int, codec: Codec, rivals: Sequence[Codec]) -> Piece | None:
     found = codec.frame_at(data, at)
     if not isinstance(found, Framed) or not (at == junk_start or stands_alone(data, at, codec, found)):
         return None
     # A frame whose CRC ends in 00 can hold a shorter frame of the other role.
     ends = (other.end for role in Role if isinstance(other := codec.frame_at(data, at, role), Framed))
     frame = data[at : max(ends, default=found.end)]
-    return Piece(frame, codec, found) if codec.verdict(frame) == "ok" else None
+    return Piece(frame, codec, found) if is_frame_of(codec, frame, rivals) else None

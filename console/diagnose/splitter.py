@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from console.bus.peer import BURST_GAP_S
-from console.diagnose.detect import closest
+from console.diagnose.detect import closest, is_frame_of
 from console.protocols.codec import SHORT, Address, Codec, Framed, Match, Role
 from console.protocols.pieces import stands_alone
 
@@ -116,17 +116,13 @@ class Splitter:
         likelier = Role.REPLY if answers else Role.REQUEST
         if found.role not in (None, likelier):
             other = codec.frame_at(data, at, likelier)
-            if other is SHORT and patient and self._may_grow(codec, at, found):
+            if other is SHORT and patient and codec.grammar.may_begin(data[at:]):
                 return SHORT
             found = other if isinstance(other, Framed) else found
         if codec.checksum:
             return found
         is_apart = at == 0 or at in self._pauses or stands_alone(data, at, codec, found)
-        return found if is_apart and codec.verdict(data[at : found.end]) == "ok" else None
-
-    def _may_grow(self, codec: Codec, at: int, found: Framed) -> bool:
-        """Only a frame and 00 passes the CRC that the frame passes, bar chance."""
-        return found.end == self.held and codec.grammar.may_begin(self._buffer[at:])
+        return found if is_apart and is_frame_of(codec, data[at : found.end], self._codecs) else None
 
     def _without_checksum(self, codec: Codec, at: int, ended: bool) -> Match:
         """Unless the device is known, only silence or the next frame proves that no checksum was sent."""

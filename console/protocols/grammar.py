@@ -61,6 +61,7 @@ class Grammar(ABC):
     """Unless a method says that it takes a frame, it takes any bytes."""
 
     alphabet = bytes(range(256))  # the bytes that everyday frames are made of
+    longest_everyday = 80
     no_checksum_note = ""
 
     def __init__(self, codec: Codec) -> None:
@@ -121,6 +122,10 @@ class Grammar(ABC):
     def may_begin(self, start: bytes) -> bool:
         """Whether an everyday frame starts like this."""
         return self.codec.frame_at(start, 0) is SHORT
+
+    def sizes_after(self, start: bytes) -> list[int]:
+        """The sizes of the everyday frames that start like this. Empty if that cannot be told."""
+        return []
 
     def is_everyday(self, data: bytes) -> bool:
         """A frame so regular that chance would hardly make it."""

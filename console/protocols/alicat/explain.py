@@ -147,8 +147,12 @@ def _command(command: str, argument: str) -> tuple[str, str]:
             return "read the full scale", f"of statistic {argument}"
         case "S":
             return "set the setpoint", f"{argument} in the unit's flow units"
-    share = f", or {int(argument) / FULL_SCALE_COUNTS:.2%} of full scale" if argument.isdecimal() else ""
-    return "set the setpoint", f"{argument} of {FULL_SCALE_COUNTS}{share.replace('%', ' %')}"
+    share = (
+        f", or {100 * float(argument) / FULL_SCALE_COUNTS:.2f} % of full scale"
+        if argument.isdecimal()
+        else ""
+    )
+    return "set the setpoint", f"{argument} of {FULL_SCALE_COUNTS}{share}"
 
 
 def _add_reply(layout: Layout, text: str, request: bytes) -> str:

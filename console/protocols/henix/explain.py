@@ -123,6 +123,9 @@ class HenixGrammar(Grammar):
         message = frames.parse(frame)
         return bool(message and message.code == OK and message.data)
 
+    def sizes_after(self, start: bytes) -> list[int]:
+        return [size + bool(self.codec.checksum) for size in (SHORT_FRAME, LONG_FRAME)]
+
     def is_everyday(self, data: bytes) -> bool:
         found, message = self.codec.frame_at(data, 0), frames.parse(data)
         if not isinstance(found, Framed) or found.end != len(data) or not message:

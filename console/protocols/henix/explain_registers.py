@@ -1,5 +1,7 @@
 """A Henix meter's Modbus registers in words."""
 
+import re
+
 from console.protocols.grammar import Layout
 from console.protocols.henix import registers
 from console.protocols.henix.explain import add_number
@@ -7,6 +9,7 @@ from console.protocols.modbus.explain import RtuGrammar
 from console.protocols.modbus.words import COILS, HOLDING, INPUTS, PduWords, Table
 
 _VALUE_AT = {3: 3, 16: 7}  # by function: in the reply to a read, and in the request to write
+_READING_START = re.compile(rb"[\x01-\x63](?:\x03(?:\x08(?: (?:[0-](?:\d{0,6}|\d{6}.))?)?)?)?", re.DOTALL)
 
 
 class HenixWords(PduWords):
@@ -40,6 +43,12 @@ class HenixWords(PduWords):
 
 class HenixModbusGrammar(RtuGrammar):
     words_type = HenixWords
+
+    def may_begin(self, start: bytes) -> bool:
+        return bool(_READING_START.fullmatch(start))
+
+    def is_everyday(self, data: bytes) -> bool:
+        return super().is_everyday(data) and self.claims(data)
 
     def claims(self, frame: bytes) -> bool:
         value_at = _VALUE_AT.get(frame[1])

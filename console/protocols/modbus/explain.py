@@ -35,6 +35,15 @@ class ModbusGrammar(Grammar):
     def split(self, junk: bytes) -> list[bytes]:
         return [junk]
 
+    def for_wireshark(self, data: bytes) -> tuple[str, bytes] | None:
+        """It has no ASCII dissector, and its RTU one leaves undecoded what could be request or reply."""
+        if self.codec.verdict(data) != "ok":
+            return None
+        unit, pdu = self.codec.unwrap(data)
+        if pdu[0] in shapes.MIRRORED:
+            return "mbtcp", library.tcp_frame(unit, pdu, 0)
+        return "mbrtu", library.rtu_frame(unit, pdu)
+
     def _add_body(self, layout: Layout, body: bytes, request: bytes | None, width: int = 1) -> None:
         """`width`: the characters that a byte takes on the wire."""
         asked = self.codec.unwrap(request)[1] if request else None
@@ -46,6 +55,7 @@ class ModbusGrammar(Grammar):
 
 class RtuGrammar(ModbusGrammar):
     codec: RtuCodec
+    longest_everyday = 17  # with more free bytes, a search would meet a matching CRC by chance
 
     def dissect(self, data: bytes, role: Role | None, request: bytes | None) -> Layout:
         missing = self._missing(data, role)
@@ -59,7 +69,7 @@ class RtuGrammar(ModbusGrammar):
         if len(data) < 4:
             return None
         span = data[:-2]
-        working = ["start with FFFF; xor in each byte, then shift right 8 times, with xor A001 after each 1"]
+        working = ["from FFFF: xor in a byte, shift right 8 times, xor A001 after each 1 out"]
         working += [
             f"{byte:02X} gives {library.crc16(span[:count])[::-1].hex().upper()}"
             for count, byte in enumerate(span, 1)
@@ -73,7 +83,9 @@ class RtuGrammar(ModbusGrammar):
             return 0.95
         if len(data) < 3 or not (roles := shapes.plausible_roles(data)):
             return 0.0
-        return 0.6 if any(rtu_size_as(data, role) == len(data) for role in roles) else 0.3
+        sizes = [shapes.full_size(data, role) for role in roles]
+        # One random start in fifty would pass for a small part of some long frame.
+        return 0.6 if len(data) in sizes else 0.3 * (min(sizes) <= 2 * len(data))
 
     def hints(self, data: bytes, role: Role | None) -> list[str]:
         if self._is_swapped(data):
@@ -97,10 +109,14 @@ class RtuGrammar(ModbusGrammar):
         return [*parts, junk[at:]]
 
     def for_wireshark(self, data: bytes) -> tuple[str, bytes] | None:
-        return "mbrtu", data
+        return super().for_wireshark(data) or ("mbrtu", data)
 
     def may_begin(self, start: bytes) -> bool:
         return any(self.codec.frame_at(start, 0, role) is SHORT for role in shapes.plausible_roles(start))
+
+    def sizes_after(self, start: bytes) -> list[int]:
+        sizes = [shapes.full_size(start, role) for role in shapes.plausible_roles(start)]
+        return sizes if all(sizes) else []
 
     def is_everyday(self, data: bytes) -> bool:
         return any(self.codec.whole_frame(data, role) for role in shapes.plausible_roles(data))
@@ -180,12 +196,6 @@ class AsciiGrammar(ModbusGrammar):
     def spoil(self, frame: bytes) -> bytes:
         return frame[:-4] + b"%02X\r\n" % (int(frame[-4:-2], 16) ^ 0xFF)
 
-    def for_wireshark(self, data: bytes) -> tuple[str, bytes] | None:
-        # It has no dissector for ASCII, so a valid frame goes as the same message in RTU.
-        if self.codec.verdict(data) != "ok":
-            return None
-        return "mbrtu", library.rtu_frame(*self.codec.unwrap(data))
-
     def payload_of(self, typed: bytes) -> bytes:
         digits = typed.removeprefix(b":").replace(b" ", b"")
         if not digits or not _HEX_PAIRS.fullmatch(digits):
@@ -205,7 +215,9 @@ class TcpGrammar(ModbusGrammar):
         return layout
 
     def resemblance(self, data: bytes) -> float:
-        return 0.5 * (len(data) >= 8 and not any(data[2:5]) and data[5] > 1 and data[7] in library.FUNCTIONS)
+        return 0.5 * (
+            len(data) >= 8 and not any(data[2:5]) and data[5] > 1 and data[7] & 0x7F in library.FUNCTIONS
+        )
 
     def hints(self, data: bytes, role: Role | None) -> list[str]:
         if not self.resemblance(data) or (missing := 6 + data[5] - len(data)) <= 0:

@@ -5,7 +5,7 @@ from console.protocols.modbus.frames import BROADCAST, role_by_size, rtu_size_as
 from console.protocols.modbus.words import DIAGNOSTICS, TABLES, word
 
 _MOST = {1: 2000, 2: 2000, 3: 125, 4: 125, 15: 1968, 16: 123}  # the quantity that a function may ask for
-_MIRRORED = (5, 6, DIAGNOSTICS)
+MIRRORED = (5, 6, DIAGNOSTICS)  # the reply is the request again
 _LAST_UNIT, _LAST_EXCEPTION, _LAST_SUB_FUNCTION = 247, 11, 21
 
 
@@ -79,7 +79,7 @@ def _may_ask(body: bytes) -> bool:
 
 
 def _may_tell(body: bytes) -> bool:
-    if body[1] in _MIRRORED:
+    if body[1] in MIRRORED:
         return _may_ask(body)
     if body[1] > 4:
         return _has_quantity(body)
