@@ -72,7 +72,14 @@ class Attempt(Generic[T]):
     def _look(self) -> bool:
         before = len(self._search.found)
         self._search.scan(self._session.buffer)
-        return len(self._search.found) > before
+        return len(self._search.found) > before or self._list_has_ended
+
+    @property
+    def _list_has_ended(self) -> bool:
+        """An empty line spares the wait for silence."""
+        line_end = self._peer.codec.line_end
+        is_list = self._exchange.is_last is not None and len(self._search.found) > 2
+        return is_list and bool(line_end) and self._session.buffer.endswith(2 * line_end)
 
     async def _listen(self, sent_until: float, was_owed: bool) -> None:
         session, peer = self._session, self._peer
@@ -109,7 +116,7 @@ class Attempt(Generic[T]):
         if exchange.is_last:
             self._chosen = found
             last = found[-1].result
-            if isinstance(last, Refused) or exchange.is_last(last):
+            if isinstance(last, Refused) or exchange.is_last(last) or self._list_has_ended:
                 return now
             return min(
                 self._session.last_byte_at + peer.timeout_s, sent_until + self._reply_s + _LONGEST_LIST_S

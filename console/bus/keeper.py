@@ -23,17 +23,21 @@ class PortKeeper:
         self.tried = asyncio.Event()  # the first attempt to open has ended, either way
         self.is_open = asyncio.Event()
         self.was_open = False
+        self.on_reopen: list[Callable[[], None]] = []
         self.received = on_bytes
         self._on_change = on_change
         self._tracker = AdapterTracker(port.url)
         self._wake = asyncio.Event()
         self._closing = False
+        self._last_lost: tuple[Connection | None, str] = None, ""
         self._task = asyncio.create_task(self._keep_open())
 
     def lost(self, connection: Connection, reason: str) -> None:
         if connection is self.connection:
             self._set(None, reason)
             self._wake.set()
+        else:
+            self._last_lost = connection, reason
 
     def require(self) -> Connection:
         if self.connection is None:
@@ -73,7 +77,10 @@ class PortKeeper:
         while not self._closing:
             self._wake.clear()
             try:
-                self._set(await self._open(), "")
+                connection = await self._open()
+                if connection is self._last_lost[0]:  # it ended before we had it in hand
+                    raise PortError(self._last_lost[1])
+                self._set(connection, "")
                 await self._wake.wait()
             except PortError as error:
                 self._set(None, str(error))
@@ -95,6 +102,8 @@ class PortKeeper:
         changed = problem != self.problem
         self.connection, self.problem = connection, problem
         (self.is_open.set if connection else self.is_open.clear)()
+        for listener in self.on_reopen if connection and self.tried.is_set() else ():
+            listener()
         self.was_open |= connection is not None
         self.tried.set()
         if changed:

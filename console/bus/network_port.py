@@ -4,6 +4,9 @@ import asyncio
 import os
 import socket
 from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import suppress
+from threading import Thread
 from typing import cast
 from urllib.parse import urlsplit
 
@@ -108,9 +111,8 @@ async def open_remote(url: str, line: Line, receiver: Receiver) -> Connection:
     kind = Rfc2217Connection if parts.scheme == "rfc2217" else SocketConnection
     try:
         async with asyncio.timeout(CONNECT_TIMEOUT_S):
-            _, connection = await asyncio.get_running_loop().create_connection(
-                lambda: kind(url, receiver), parts.hostname or "", parts.port or 0
-            )
+            hosts = await _resolve(parts.hostname or "")
+            connection = await _connect(hosts, parts.port or 0, lambda: kind(url, receiver))
     except (OSError, ValueError) as error:
         raise PortError(
             f"Cannot reach {url}: {_cause(error)}. Check the host, the port number and that the server runs."
@@ -121,6 +123,30 @@ async def open_remote(url: str, line: Line, receiver: Receiver) -> Connection:
         await connection.close()
         raise
     return connection
+
+
+async def _resolve(name: str) -> list[str]:
+    """In its own thread: a name server that hangs would fill the loop's few, which local ports need."""
+    found: Future[list[str]] = Future()
+    found.set_running_or_notify_cancel()
+
+    def look_up() -> None:
+        try:
+            entries = socket.getaddrinfo(name, None, type=socket.SOCK_STREAM)
+            found.set_result([str(entry[4][0]) for entry in entries])
+        except (OSError, ValueError) as error:
+            found.set_exception(error)
+
+    Thread(target=look_up, daemon=True).start()
+    return await asyncio.wrap_future(found)
+
+
+async def _connect(hosts: list[str], port: int, make: Callable[[], SocketConnection]) -> SocketConnection:
+    connect = asyncio.get_running_loop().create_connection
+    for host in hosts[:-1]:
+        with suppress(OSError):
+            return (await connect(make, host, port))[1]
+    return (await connect(make, hosts[-1], port))[1]
 
 
 def _cause(error: Exception) -> str:

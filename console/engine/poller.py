@@ -52,6 +52,9 @@ class Poller:
         self._failures = 0
         self._wake = asyncio.Event()
         self.task = asyncio.create_task(self._run(), name=f"poll {station.name}")
+        on_reopen = station.driver.channel.session.keeper.on_reopen
+        on_reopen.append(self.wake)  # however long its interval is
+        self.task.add_done_callback(lambda _: on_reopen.remove(self.wake))
 
     def demand(self, demands: list[Demand]) -> None:
         self._demands = demands

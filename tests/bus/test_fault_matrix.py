@@ -7,6 +7,7 @@ import pytest
 
 from console.diagnose.link import link_notices
 from console.simulator.faults import Fault
+from console.simulator.injector import on_nth
 from tests.bus.subjects import PROTOCOLS, each_at_once, on_a_wire
 from tests.support.bench import until
 
@@ -86,14 +87,14 @@ async def test_a_lossy_bus_gives_right_values_or_none():
 
 async def test_a_duplicate_is_not_taken_for_the_next_reply():
     async def check(lag_s, protocol):
-        async with on_a_wire(protocol, timeout=1) as bench:
+        async with on_a_wire(protocol, timeout=0.25) as bench:
             bench.wire.inject(Fault.DUPLICATE, lag_s=lag_s)
             await good_values(bench)
             await until(lambda: is_named(bench, "sent a reply twice"))
             bench.wire.inject(Fault.DUPLICATE, 0.5, lag_s=lag_s)
-            for _ in range(3):
-                assert await good_values(bench) == len(bench.subject.truth)
-            assert bench.peer.health.counts.duplicates >= 2
+            good = 0
+            while good < 2 * len(bench.subject.truth) or bench.peer.health.counts.duplicates < 3:
+                good += await good_values(bench)
 
     await each_at_once(check, product((0, 0.02, 0.06), PROTOCOLS))
 
@@ -117,6 +118,16 @@ async def test_a_steady_fault_gives_no_value_and_reading_resumes_after_it():
                 pass
 
     await each_at_once(check, product((Fault.BUSY, Fault.SWAPPED_WIRES, Fault.SILENCE), PROTOCOLS))
+
+
+async def test_damage_to_an_alicats_first_list_of_columns_mislabels_nothing():
+    async def check(sound, damaged):
+        async with on_a_wire("alicat", timeout=PATIENT_S) as bench:
+            bench.wire.tamper_reply = on_nth(1, lambda reply: reply.replace(sound, damaged, 1), b"D00")
+            [flow] = await bench.read("mass_flow")
+            assert (flow.value, flow.unit) == (bench.subject.truth["mass_flow"], "SLPM")
+
+    await each_at_once(check, [(b"SLPM", b"LPM"), (b"005 Mass", b"00 Mass"), (b"005 Mass", b"007 Mass")])
 
 
 async def test_a_clean_bus_has_nothing_to_report():

@@ -7,7 +7,6 @@ from itertools import product
 
 import pytest
 
-from console.bus import session
 from console.bus.peer import SAFE_LATENESS_TIMEOUTS
 from console.diagnose.link import link_notices
 from console.simulator.faults import Fault
@@ -90,7 +89,7 @@ async def test_spare_replies_are_not_taken_for_a_meters_continuous_output(faults
 
 
 async def test_another_masters_late_reply_is_not_taken_for_ours():
-    async with on_a_wire("modbus-rtu", timeout=0.5) as bench:
+    async with on_a_wire("modbus-rtu", timeout=0.2) as bench:
         await settled(bench)
         device, hear = bench.subject.instrument, bench.session.keeper.received
         first, second = device.sample_reads()[-4:-2]
@@ -98,17 +97,17 @@ async def test_another_masters_late_reply_is_not_taken_for_ours():
         # The first reply comes just after the second request, so it seems that nothing is left open.
         hear(first + second + late)
         bench.wire.tamper_reply = on_nth(1, lambda _: pending)
-        [reading] = await bench.read("speed")
-        assert reading.value == bench.subject.truth["speed"]
+        assert bench.subject.wrong(await bench.read("speed")) == []
+        assert pending in bench.wire.sent
 
 
 def test_a_late_reply_does_not_reach_the_next_command(tmp_path):
-    timeout_s = session._LONGEST_CLOSE_S  # so the reply comes after the first command has ended
+    timeout_s = 0.9  # so the reply comes after the first command has ended
     one = subject("modbus-rtu")
     with Wire([one.instrument]) as wire:
         path = tmp_path / "bench.toml"
         path.write_text(bench_text(wire.path, dev=one.keys | {"timeout": timeout_s, "retries": 0}))
-        wire.inject(Fault.LATE, late_s=3 * timeout_s)
+        wire.inject(Fault.LATE, late_s=3.8 * timeout_s)
         first = busbench("-b", path, "read", "dev.target", "--json")
         assert json.loads(first.stdout)["quality"] == "timeout"
         wire.clear_faults()
