@@ -76,9 +76,9 @@ async def _test(
     listening.session.listener = lambda data: test.feed(data, monotonic())
     try:
         await listening.open()
-        await listening.run(duration_s, lambda: test.tick(monotonic()))
+        await listening.run(duration_s, lambda: test.is_in_mid_frame, lambda: test.tick(monotonic()))
     finally:
-        await listening.session.close()
+        await listening.close()
     test.tick(inf)
     (say if as_json else click.echo)(_summary(test.state()))
     listening.raise_failure()

@@ -18,6 +18,7 @@ from console.protocols.line import Line
 
 P = ParamSpec("P")
 _TICK_S = 0.05
+_LAST_FRAME_S = 0.5
 
 
 class Listening:
@@ -53,7 +54,12 @@ class Listening:
                 keeper.problem if keeper.tried.is_set() else "Stopped before the port opened."
             )
 
-    async def run(self, duration_s: float | None, on_tick: Callable[[], None] = lambda: None) -> None:
+    async def run(
+        self,
+        duration_s: float | None,
+        is_in_mid_frame: Callable[[], bool],
+        on_tick: Callable[[], None] = lambda: None,
+    ) -> None:
         keeper = self.session.keeper
         say(f"Listening on {keeper.port.url} at {keeper.line}. Nothing is sent. Ctrl+C ends it.")
         deadline = monotonic() + (float("inf") if duration_s is None else duration_s)
@@ -64,6 +70,15 @@ class Listening:
             if bool(keeper.problem) != bool(self._problem):
                 say(f"The port is lost: {keeper.problem}" if keeper.problem else "The port is open again.")
             self._problem = keeper.problem
+        # Stopping must not make a bad frame out of the one that is on the wire.
+        deadline = monotonic() + _LAST_FRAME_S
+        while is_in_mid_frame() and monotonic() < deadline:
+            await asyncio.sleep(0.001)
+            on_tick()
+
+    async def close(self) -> None:
+        self.session.listener = lambda data: None
+        await self.session.close()
 
     def raise_failure(self) -> None:
         if self._failure:

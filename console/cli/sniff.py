@@ -80,10 +80,10 @@ async def _sniff(
         for early in log.after(0, log.last_sequence):
             for listener in log.listeners:
                 listener(early)
-        await listening.run(duration_s)
+        await listening.run(duration_s, lambda: sniffer.is_in_mid_frame)
     finally:
         sniffer.close()
-        await listening.session.close()
+        await listening.close()
         if writer:
             writer.close()
     _summarise(sniffer.seen(), listening.session.traffic.verdicts, as_json)

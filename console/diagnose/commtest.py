@@ -26,6 +26,10 @@ class CommTest:
         self._splitter = Splitter([self._codec], self._heard)
         self.clear()
 
+    @property
+    def is_in_mid_frame(self) -> bool:
+        return bool(self._splitter.held)
+
     def feed(self, data: bytes, now: float) -> None:
         self._splitter.feed(data, now)
 

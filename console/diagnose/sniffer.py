@@ -8,7 +8,7 @@ from console.bus.connection import is_remote
 from console.bus.frames import Frame, FrameKind
 from console.bus.peer import BURST_GAP_S, Peer
 from console.bus.session import Session
-from console.bus.traffic import IDLE_BYTES, is_stray
+from console.bus.traffic import is_stray
 from console.diagnose.detect import all_codecs, dialect_of, is_dialect
 from console.diagnose.splitter import Heard, Splitter
 from console.diagnose.talks import Question, Seen, Talk
@@ -51,6 +51,10 @@ class Sniffer:
         self._splitter = Splitter(codecs, self._heard, [one for one in variants if one not in codecs])
         session.flush()
         session.listener = self._received
+
+    @property
+    def is_in_mid_frame(self) -> bool:
+        return bool(self._splitter.held)
 
     def seen(self) -> list[Seen]:
         talks = [talk for talk in self._talks.values() if talk.requests or talk.replies or talk.unanswered]
@@ -106,7 +110,7 @@ class Sniffer:
 
     def _junk(self, heard: Heard) -> None:
         question = self._question
-        if question and heard.data.strip(IDLE_BYTES):
+        if question and not is_stray(heard.data):
             question.is_clouded = True
         if is_stray(heard.data):
             self._record("stray", heard, None, None, counted(len(heard.data), "stray byte"))
@@ -115,6 +119,7 @@ class Sniffer:
             and not question.is_answered
             and (heard.codec or question.codec).wire == question.codec.wire
         ):
+            question.talk.answered_badly(question, heard.data, heard.ended_at)
             self._record("corrupt", heard, question.codec, question.talk, answering=question)
         else:
             self._record("corrupt", heard, heard.codec, None)
@@ -169,7 +174,8 @@ class Sniffer:
             waited_s = min(now - question.ended_at, REPLY_WAIT_S)
             window_s = max(_LATE_WAITS * waited_s, peer.late_window_s if peer else 0.0, REPLY_WAIT_S)
             question.talk.unanswered += 1
-            question.talk.owe(question, question.ended_at + window_s)
+            if not question.is_spent:
+                question.talk.owe(question, question.ended_at + window_s)
 
     def _talk(self, codec: Codec, address: Address | None, data: bytes) -> Talk:
         talk = self._talks.get((codec.wire, address))

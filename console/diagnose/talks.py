@@ -8,7 +8,8 @@ from msgspec import Struct
 
 from console.bus.frames import Frame
 from console.bus.peer import BURST_GAP_S, WARY_FOR_S
-from console.protocols.codec import Address, Codec
+from console.protocols.codec import Address, Codec, Role
+from console.protocols.grammar import Layout
 
 _REMEMBERED = 256
 
@@ -30,6 +31,7 @@ class Question(Struct):
     ended_at: float
     is_answered: bool = False
     is_clouded: bool = False  # junk followed it, which may have been another request
+    is_spent: bool = False  # its reply came, damaged
     open_until: float = inf  # until then, a reply to it may still come
 
 
@@ -105,6 +107,14 @@ class Talk:
             _remember(self._proven, request, reply)
         return is_sure
 
+    def answered_badly(self, question: Question, junk: bytes, now: float) -> None:
+        """A damaged reply from this device leaves none to come late, unless it was an earlier one's."""
+        asked, told = (
+            question.codec.grammar.dissect(data, None, None) for data in (question.frame.data, junk)
+        )
+        if told.role is Role.REPLY and not any(now < one.open_until for one in self._owed):
+            question.is_spent |= _address_in(asked) == _address_in(told)
+
     def answered_late(self, question: Question, latency_s: float) -> None:
         if not question.is_answered:
             question.is_answered = True
@@ -116,6 +126,10 @@ class Talk:
         self.replies += 1
         if frame == self.last_reply and not is_streamed:
             self._repeated_at = now
+
+
+def _address_in(layout: Layout) -> list[bytes]:
+    return [layout.data[field.start : field.end] for field in layout.fields if field.kind == "address"]
 
 
 def _remember(replies: dict[bytes, bytes], request: bytes, reply: bytes) -> None:

@@ -114,6 +114,16 @@ def test_commtest(second, code, summary):
         assert summary in process.stdout.read()
 
 
+def test_the_frame_on_the_wire_is_heard_to_its_end():
+    with listening("commtest", "--protocol", "henix", "--address", "2") as (process, far_end):
+        os.write(far_end, READ_DISPLAY + READ_DISPLAY[:3])
+        process.stdout.readline()
+        process.terminate()
+        os.write(far_end, READ_DISPLAY[3:])
+        assert process.wait() == 0
+        assert "Good frames: 2" in process.stdout.read()
+
+
 def test_commtest_fails_on_silence():
     with listening("commtest", "--protocol", "alicat", "--address", "a", "--duration", "0.1", "--json") as (
         process,

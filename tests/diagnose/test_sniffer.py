@@ -162,6 +162,11 @@ async def test_a_henix_meter_under_modbus_is_recognised(ear):
     assert ear.counts() == [("henix-modbus", 2, 1, 1, 0)]
 
 
+async def test_a_damaged_reply_casts_no_doubt_on_the_next(ear):
+    ear.hear(ask(1), tell(1)[:-1] + b"\x55", 0.1, ask(2), b"\x7f", tell(2))
+    assert ear.vouched == [(ask(2), tell(2))]
+
+
 async def test_a_retry_is_vouched_for(ear):
     ear.hear(ask(1), 0.2, ask(1), tell(1))
     assert ear.vouched == [(ask(1), tell(1))]
@@ -172,10 +177,11 @@ async def test_a_retry_is_vouched_for(ear):
     [
         [ask(1), 0.2, ask(2), tell(1), tell(2)],
         [ask(1), 0.2, ask(2)[:-1] + b"\x99", tell(2)],
+        [ask(1), rtu("02 03 02 0001")[:-1] + b"\x55", 0.1, ask(2), tell(1)],
         [ask(1), TWO_VALUES],
         [ask(1), rtu("02 03 02 0001")],
     ],
-    ids=["late", "damaged request", "wrong size", "wrong unit"],
+    ids=["late", "damaged request", "late after the damaged reply of another", "wrong size", "wrong unit"],
 )
 async def test_a_doubtful_reply_is_not_vouched_for(ear, traffic):
     ear.hear(*traffic, 2)
