@@ -25,7 +25,9 @@ class Channel:
         self.session = session
         self.peer = peer
         self.retries = retries
-        self.commands = Turns()  # held for a whole command; this device's polls wait meanwhile
+        # Held for a whole command; this device's polls wait meanwhile. It is a driver's only lock: a poll
+        # that waited while holding another would block the very command that it waits for.
+        self.commands = Turns()
         self.probing = False  # the device is taken for dead, so polls are not retried
         session.handover.brief(peer)
 
@@ -106,7 +108,7 @@ class Channel:
         yields = priority.get() is Priority.POLL and not self.session.turns.is_mine
 
         def wait_s() -> float:
-            if yields and self.commands.is_taken:
+            if yields and self.commands.is_taken and not self.commands.is_mine:
                 return _COMMAND_CHECK_S
             # A late answer to the same question is an answer all the same.
             if at_once or (retrying and self.peer.owed_request in (None, exchange.request)):

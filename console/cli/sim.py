@@ -62,7 +62,7 @@ def sim(
     rates = dict(map(_fault_and_rate, faults))
     end = _end_at(port) if port else None
     chosen = dict(split_assignment(option, "KEY=VALUE") for option in options)
-    bench = single_device_bench(port or "/dev/simulated", profile, address, protocol, line, chosen)
+    bench = single_device_bench(port or "sim://device", profile, address, protocol, line, chosen)
     (device,) = bench.devices.values()
     wire = Wire([instrument_for(device, lively=not steady)], link, seed=seed, end=end)
     for fault, rate in rates.items():

@@ -2,7 +2,6 @@
 
 import os
 import sys
-from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
 
@@ -89,8 +88,6 @@ def _save(device: Device, path: Path, panel: Panel) -> Panel:
     own = Path(device.profile.path)
     is_found_by_name = is_shipped(own) or own.parent == path.absolute().parent
     extends = device.profile.id if is_found_by_name else os.path.relpath(own, path.absolute().parent)
-    with suppress(OSError):  # a way through .. needs the folder; if it cannot be made, saving says why
-        path.parent.mkdir(parents=True, exist_ok=True)
     saved = set_panel(path, panel, extends=extends).panel
     say(f"Saved in {path}. The device itself is unchanged.")
     if inherited := [key for key in saved if fold(key) not in map(fold, panel)]:

@@ -76,7 +76,7 @@ class Draft:
 
     def _set(self, keys: Keys, value: Any) -> None:
         keys, old = self._find(keys)
-        if old == value and isinstance(old, bool) == isinstance(value, bool):
+        if old == value and (isinstance(old, dict) or repr(old) == repr(value) or _same_number(old, value)):
             return
         holder = self._holder(keys)
         if holder is not None and (value is not None or self._statements[holder].keys != keys):
@@ -181,3 +181,8 @@ def _plain(value: Any) -> Any:
         return value
     as_text(re.sub("[\n\t]", " ", str(value)))  # refuses the other control characters
     return str(value)
+
+
+def _same_number(old: Any, new: Any) -> bool:
+    """2 and 2.0 need no rewriting; 1 and true do."""
+    return type(old) in (int, float) and type(new) in (int, float)

@@ -53,7 +53,7 @@ def find_profile(name_or_path: str, beside: Path | None = None, *, other_than: P
         start = beside or Path()
         given = os.path.expanduser(wanted)  # noqa: PTH111 (Path's raises for an unknown user)
         for spelling in (given, narrow(given).replace("\\", "/"), f"{given}.toml"):
-            if os.path.exists(start / spelling):  # noqa: PTH110 (Path's raises for a long name)
+            if os.path.exists(os.path.normpath(start / spelling)):  # noqa: PTH110 (Path's raises for a long name)
                 return Path(os.path.normpath((start / spelling).absolute()))
         if has_folder:
             raise UsageError(f"There is no file {start / given}. {_nearby(start / given)}")

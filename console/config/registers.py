@@ -42,6 +42,12 @@ IMPLICIT_OPTIONS = {
     )
 }
 _TABLES: dict[str, Table] = {"0": "coil", "1": "discrete", "3": "input", "4": "holding"}
+# A profile seldom says which register is the device's own address or line, or starts it, but the name does.
+_NEVER_COPIED = re.compile(
+    r"addr|baud|parity|stop_?bit|data_?bit|slave|station|(unit|device|node|modbus)_?(id|no)|set_?point|valve"
+    r"|(^|_)(run|start|command)($|_)",
+    re.IGNORECASE,
+)
 _BIT_TABLES = ("coil", "discrete")
 _MOST_WRITTEN_WORDS = 123
 
@@ -76,7 +82,7 @@ def read_register_point(name: str, section: Section, *, is_setpoint: bool) -> Po
     if "setting" not in section:
         moves_something = is_setpoint or bool(point.confirm) or point.stop is not None
         is_stored = point.table == "holding" and point.readable and point.writable
-        point = replace(point, setting=is_stored and not moves_something)
+        point = replace(point, setting=is_stored and not moves_something and not _NEVER_COPIED.search(name))
     refuse(section, _table_problems(point))
     refuse(section, _value_problems(point))
     return point

@@ -1,12 +1,11 @@
 """Checking what a person typed against a point or an action, before anything is sent."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
 from console.config.model import Action, Point
-from console.config.scalars import parse_bool, parse_decimal
+from console.config.scalars import narrow, parse_bool, parse_decimal
 from console.drivers.results import Value, show
 from console.errors import UsageError, suggestion
 
@@ -15,7 +14,7 @@ LONGEST_VALUE = 500
 
 def plain(text: str) -> str:
     """Without padding, and with full-width characters made narrow."""
-    return unicodedata.normalize("NFKC", text).strip()
+    return narrow(text)
 
 
 def parse_value(point: Point, text: str) -> Value:

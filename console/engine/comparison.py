@@ -57,7 +57,7 @@ def differences(station: Station, settings: dict[str, Sample], saved: Profile) -
             else:
                 if _same(value, sample.value):
                     continue
-                difference.in_file = str(Sample(value, sample.unit))
+                difference.in_file = str(Sample(_like(value, sample.value), sample.unit))
         found.append(difference)
     return found
 
@@ -90,6 +90,11 @@ def _alike(one: str, other: str) -> bool:
         return Decimal(one) == Decimal(other)
     except InvalidOperation:
         return one.casefold() == other.casefold()
+
+
+def _like(wanted: Value, shown: Value) -> Value:
+    """With as many decimals as the device shows."""
+    return wanted + 0 * shown if isinstance(wanted, Decimal) and isinstance(shown, Decimal) else wanted
 
 
 def _same(wanted: Value, shown: Value) -> bool:

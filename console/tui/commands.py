@@ -29,7 +29,7 @@ class Command(NamedTuple):
 COMMANDS = {
     "open": Command("Open a device", "screens.open_device", "Its points, settings and actions"),
     "set": Command("Set", "changing.set_main", "Write the device's setpoint, or another point", "s", "Set"),
-    "frames": Command("Frames", "screens.frames", "The inspector: every byte explained", "f", "Frames"),
+    "frames": Command("Frames", "screens.frames", "Inspect them, with every byte explained", "f", "Frames"),
     "trends": Command("Trends", "screens.trends", "Chart points over time", "t", "Trends"),
     "record": Command("Record", "recording.toggle", "Start or stop recording to a file", "r", "Record"),
     "record_as": Command("Record to a file", "recording.record_as", "Choose its name, format and interval"),

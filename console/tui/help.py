@@ -18,7 +18,8 @@ def help_for(screen: Screen[Any]) -> list[Row]:
     bindings = shown_keys(
         active.binding for active in screen.active_bindings.values() if not active.binding.system
     )
-    own = [one for one in bindings if not one.action.startswith(("app.focus", "screen."))]
+    bindings.sort(key=lambda one: one.action not in ("palette", "command('stop_all_flow')"))
+    own = [one for one in bindings if not one.action.startswith("screen.")]
     keys: list[Row] = [
         [
             (f"{one.key_display or key_name(one.key):>6}  ", "accent bold"),
@@ -27,4 +28,4 @@ def help_for(screen: Screen[Any]) -> list[Row]:
         ]
         for one in own
     ]
-    return [*paragraphs(screen.HELP or ""), [], *keys, [], _LEGEND]
+    return [*paragraphs(screen.HELP or ""), _LEGEND, [], *keys]

@@ -1,6 +1,5 @@
 """An Alicat unit as a source of readings, polled or streaming."""
 
-import asyncio
 from contextlib import suppress
 from time import monotonic
 
@@ -30,7 +29,6 @@ class AlicatUnit:
         self._profile_layout = self.layout
         self._channel = channel
         self._guard = ShapeGuard()
-        self._learning = asyncio.Lock()
         self._learned_at = 0.0
         self._poll: tuple[Address, Layout, Exchange[Row]] | None = None
         channel.peer.on_unasked = self._hear
@@ -39,7 +37,7 @@ class AlicatUnit:
         """Find the unit, polled or streaming, and its columns."""
         if self.is_known:
             return
-        async with self._learning:
+        async with self._channel.commands:
             if self.is_known or await self._finds_stream():
                 return
             self.layout = await self.facts.layout() or self._profile_layout

@@ -1,6 +1,5 @@
 """Henix panel meters, under the HENIX procedure or Modbus-RTU."""
 
-import asyncio
 import re
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
@@ -47,7 +46,6 @@ class HenixDriver(Driver):
         self._reads = {name: self._dialect.read(point, status_points) for name, point in self.points.items()}
         self._display = next(name for name, point in self.points.items() if point.read == _DISPLAY)
         self._continuous = ContinuousOutput(self.peer) if dialect is Procedure else None
-        self._checking = asyncio.Lock()
         self._left_enabled = False
         if self._continuous:
             self.peer.on_unasked = self._hear
@@ -130,7 +128,7 @@ class HenixDriver(Driver):
         continuous = self._continuous
         try:
             if continuous and name != self._display and not continuous.is_ruled_out:
-                async with self._checking:
+                async with self.channel.commands:
                     if not continuous.is_ruled_out and not continuous.stream.is_flowing:
                         await continuous.check(partial(self.channel.ask, self._reads[self._display]))
             if continuous and continuous.stream.is_flowing:

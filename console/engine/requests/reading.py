@@ -72,7 +72,8 @@ async def _read(caller: Caller, selected: Selected, settings: bool) -> list[Read
     if caller.engine.port_of(station).sniffer:
         return await _overhear(selected)
     async with station.driver.channel.commands:
-        results = await station.read(names)
+        pass  # after any change in hand; holding the lock meanwhile would starve the device's polls
+    results = await station.read(names)
     if any(isinstance(result, Sample) for result in results.values()):
         if station.state.condition != "online" and (poller := caller.engine.pollers.get(station.name)):
             poller.wake()

@@ -23,6 +23,7 @@ EXCEPTIONS = {
 }
 # The functions whose size always follows from their first bytes.
 SIZED_FUNCTIONS = frozenset({1, 2, 3, 4, 5, 6, 15, 16})
+_BROADCAST_CAUTION = "Address 0 is a broadcast: every Modbus device on the wire obeys it."
 _ASCII_FRAME = re.compile(rb":((?:[0-9A-F]{2}){3,255})\r\n")
 _ASCII_START = re.compile(rb":[0-9A-F]{0,510}\r?\Z")
 
@@ -118,11 +119,7 @@ class RtuCodec(ModbusCodec):
         return BROADCAST_TURNAROUND_S if request[:1] == bytes([BROADCAST]) else 0.0
 
     def caution(self, request: bytes) -> str | None:
-        return (
-            "Address 0 is a broadcast: every Modbus device on the wire obeys it."
-            if request[:1] == b"\0"
-            else None
-        )
+        return _BROADCAST_CAUTION if request[:1] == b"\0" else None
 
     def line_problem(self, line: Line) -> str | None:
         if line.bits != 8:
@@ -170,6 +167,9 @@ class AsciiCodec(ModbusCodec):
 
     def rest_after_s(self, request: bytes) -> float:
         return BROADCAST_TURNAROUND_S if request.startswith(b":00") else 0.0
+
+    def caution(self, request: bytes) -> str | None:
+        return _BROADCAST_CAUTION if request.startswith(b":00") else None
 
 
 class TcpCodec(ModbusCodec):

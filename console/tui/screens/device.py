@@ -64,7 +64,9 @@ class DeviceScreen(Page):
         points = sorted(shape.points.values(), key=lambda point: (point.poll == "never", not point.readable))
         self._entries = [*points, *shape.actions.values()]
         self._about.show(self._about_rows())
-        self._list.show(ink.columns(map(self._cells, self._entries), most=(2, 22, 36)))
+        self._list.show(
+            ink.columns(map(self._cells, self._entries), most=(2, 22, max(self.size.width - 58, 20)))
+        )
         self._help.show(self._help_rows(self._entries[self._list.cursor]))
 
     def action_choose(self) -> None:
@@ -149,7 +151,7 @@ class DeviceScreen(Page):
         row: Row = [(f"{self._device}{' ' if isinstance(entry, Action) else '.'}{entry.name}  ", "accent")]
         if isinstance(entry, Point):
             known = self.view.live(self._device, entry.name)
-            if known and len(known.shown) > 34:
+            if known and len(known.shown) > 20:
                 return [[*row, (known.shown, "")]]
             if entry.writable and (allowed := describe_range(entry)):
                 row.append((f"{allowed}. ", ""))

@@ -100,7 +100,8 @@ class WorksheetScreen(Page):
                 await self.shell.tell("Check this", paragraphs("\n".join(warnings), "warn"))
             return True
 
-        fields = [Field(name, label, hint=example) for name, label, example in file.sheet.calculator.inputs]
+        last, inputs = file.sheet.calculator_values(file.panel), file.sheet.calculator.inputs
+        fields = [Field(name, label, last.get(name, ""), hint=example) for name, label, example in inputs]
         self.app.push_screen(Form(file.sheet.calculator.title, fields, submit))
 
     def action_findings(self) -> None:

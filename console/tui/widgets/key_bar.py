@@ -22,7 +22,7 @@ def shown_keys(bindings: Iterable[Binding]) -> list[Binding]:
     """One for each action."""
     first: dict[str, Binding] = {}
     for binding in bindings:
-        if binding.description:
+        if binding.description and not binding.action.startswith("app.focus"):
             first.setdefault(binding.action, binding)
     return list(first.values())
 
@@ -45,6 +45,7 @@ class KeyBar(Lines):
         active = [one for one in self.screen.active_bindings.values() if one.binding.show and one.enabled]
         own = shown_keys(one.binding for one in active if one.node is not self.app)
         always = shown_keys(one.binding for one in active if one.node is self.app and self._global_keys)
+        own.sort(key=lambda binding: binding.key != "enter")
         # Help lists whatever does not fit.
         while own and sum(ink.width_of(_item(binding)) for binding in own + always) > width:
             own.pop()

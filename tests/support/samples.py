@@ -1,0 +1,24 @@
+"""A small bench of one device of each family, for tests that are not about a family."""
+
+from console.protocols.line import Line
+from console.simulator.alicat import Alicat
+from console.simulator.henix import Henix
+from console.simulator.lintec import Lintec
+
+LINE = Line(38400)
+_COMMON = {"line": str(LINE), "interval": 0.1}
+HOPPER = {"profile": "henix-ms65", "address": 2, "decimals": 1, "unit": "kg", **_COMMON}
+N2 = {"profile": "alicat-mfc", "address": "B", **_COMMON}
+ARGON = {"profile": "lintec-mc3000l", "address": 1, "full_scale": 2, "unit": "SLM", **_COMMON}
+
+
+def meter(**state):
+    return Henix(**{"address": 2, "line": LINE, "al1": 4000, "al2": 3300, **state})
+
+
+def alicat(**state):
+    return Alicat(**{"address": "B", "line": LINE, "setpoint": 2.0, **state})
+
+
+def lintec(**state):
+    return Lintec(**{"address": 1, "line": LINE, **state})

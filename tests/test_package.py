@@ -1,0 +1,30 @@
+"""The wheel, away from the checkout."""
+
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+from tests.support.terminal import terminal
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_the_demo_runs_from_the_wheel_alone(tmp_path, monkeypatch):
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True
+    )
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path / "site")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", os.fspath(tmp_path / "site"))
+    command = [sys.executable, "-m", "busbench"]
+    listing = subprocess.run(
+        [*command, "profiles", "--json"], capture_output=True, text=True, check=True
+    ).stdout
+    assert str(tmp_path / "site/console/shipped_profiles/henix-ms65.toml") in listing
+    with terminal(*command, "demo") as console:
+        console.expect("6 of 7 online")
+        console.press("q")
+        console.expect("exited 0")
