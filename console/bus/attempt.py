@@ -34,7 +34,7 @@ class Attempt(Generic[T]):
         self._started_at = 0.0
         self._too_early: bool | None = None  # for the first frame found to be the answer to this request
         self.request = exchange.request
-        self.doubtful = False  # the reply could be a duplicate of an earlier one to another question
+        self.doubtful = False  # the reply could be a duplicate, or answer another question
 
     async def run(self) -> list[Found[T]]:
         session, peer, exchange = self._session, self._peer, self._exchange
@@ -165,10 +165,9 @@ class Attempt(Generic[T]):
         """Log every byte in the order that it came, and learn whether the adapter echoes."""
         session, search, request = self._session, self._search, self._exchange.request
         data, at = session.take(), 0
-        # Where the adapter is known not to echo, our request come back is another master's, asking the same.
-        is_foreign = (
-            search.echo_at is not None and session.echoes is False and session.traffic.has_other_master
-        )
+        # Where the adapter is known not to echo, our request come back may be another master's.
+        surprise = search.echo_at is not None and session.echoes is False
+        is_foreign = surprise and session.traffic.has_other_master
         if search.echo_at is not None and not is_foreign:
             self._between(data[: search.echo_at])
             session.traffic.record("echo", request, self._peer, "echo of our request")
@@ -189,8 +188,9 @@ class Attempt(Generic[T]):
             session.put_back(data[at:])
         else:
             self._between(data[at:])
-        if is_foreign:
+        if surprise:
             session.echoes = None
+            self._doubt()
         elif not self._exchange.mirrored:
             if search.echo_at is not None:
                 session.echoes = True
@@ -208,8 +208,14 @@ class Attempt(Generic[T]):
                 self._contested |= traffic.has_other_master and not is_stray(piece.data)
             elif piece.frame.address == peer.address and piece.frame.role is not Role.REPLY:
                 self._contested |= not peer.replied_lately(piece.data, monotonic())
+                self._doubt()  # a copy of a reply, or the same bytes as another master's request
         self._unexplained += pieces
         traffic.leftovers(pieces, peer, self._search.rejected)
+
+    def _doubt(self) -> None:
+        exchange = self._exchange
+        if exchange.kind == "read" and not exchange.unmistakable:
+            self.doubtful = self._may_lag = True
 
     def _log_reply(self, found: Found[T], latency_s: float) -> None:
         peer, traffic, result = self._peer, self._session.traffic, found.result

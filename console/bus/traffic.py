@@ -169,6 +169,8 @@ class Traffic:
         elif now < peer.foreign_until:
             self._foreign_reply(data, peer)
         elif peer.replied_lately(data, now):
+            if role is None:
+                self.foreign_turn_until = now + _FOREIGN_TURN_S
             self.duplicate(data, peer)
         elif late := next(
             (one for one in peer.unanswered_since(now - peer.longest_window_s) if one.fits(data)), None

@@ -68,6 +68,7 @@ class Soak:
         share = self.wanted / len(PROTOCOLS)
         while tally["exchanges"] < share:
             bench.wire.clear_faults()
+            del bench.wire.sent[:], bench.wire.received[:]  # the simulator's memory is not on trial
             mix = random.sample(faults, 4) + [Fault.ECHO] * echoes
             for fault in mix:
                 late_s = random.uniform(1, 3.9) * TIMEOUT_S
@@ -77,6 +78,7 @@ class Soak:
                     value = random.randint(1, 99) if random.random() < WRITE_SHARE else None
                     for problem in await self._round(bench, tally, value):
                         self.problems.append(f"{protocol} under {', '.join(mix)}: {problem}")
+                        self.problems += map(_describe, bench.engine.frames.after(0, LOG_FRAMES)[-25:])
         tally["faults"] += bench.wire.injected.total()
 
     async def _round(self, bench, tally, value):
@@ -108,6 +110,10 @@ class Soak:
             await asyncio.sleep(0.1)
         gc.collect()
         return psutil.Process().memory_info().rss / 1e6
+
+
+def _describe(frame):
+    return f"  {frame.time % 100:7.3f} {frame.kind:9} {frame.data!r} {frame.meaning}"
 
 
 async def soak(exchanges, seed, wires_per_protocol=WIRES_PER_PROTOCOL):

@@ -101,6 +101,16 @@ async def test_another_masters_late_reply_is_not_taken_for_ours():
         assert pending in bench.wire.sent
 
 
+async def test_another_master_asking_the_same_is_not_taken_for_an_echo():
+    async with on_a_wire("henix", timeout=1) as bench:
+        await bench.read("display")
+        theirs = bytes(bench.wire.received + bench.wire.sent)  # with a value that is about to be old
+        bench.wire.tamper_reply = on_nth(1, lambda ours: theirs + ours)
+        [reading] = await bench.read("display")
+        assert reading.value == bench.subject.truth["display"]
+        assert not bench.session.echoes
+
+
 def test_a_late_reply_does_not_reach_the_next_command(tmp_path):
     timeout_s = 0.9  # so the reply comes after the first command has ended
     one = subject("modbus-rtu")
