@@ -4,6 +4,8 @@ import tempfile
 import pytest
 from hypothesis import HealthCheck, settings
 
+pytest_plugins = ["tests.support.desk"]
+
 settings.register_profile(
     "busbench", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )

@@ -1,7 +1,6 @@
 """One frame, taken apart: its bytes by field, the byte under the cursor, the checksum, and why it is bad."""
 
 from console.diagnose.explain import Explanation
-from console.protocols.codec import VERDICT_MEANINGS
 from console.text import spaced_hex
 from console.tui import ink
 from console.tui.ink import Row
@@ -23,14 +22,14 @@ def detail_rows(explained: Explanation, cursor: int, width: int) -> list[Row]:
     if not explained.data:
         return []
     good = explained.verdict == "ok"
-    verdict = "✓ " if good else f"✕ {explained.verdict} {VERDICT_MEANINGS[explained.verdict]}: "
+    verdict = "✓ " if good else f"✕ {explained.verdict} "
     return [
         [(verdict, "good" if good else "bad bold"), (explained.summary, "bold")],
         *_byte_rows(explained, cursor, width),
         _cursor_row(explained, cursor),
         *_checksum_rows(explained),
         *(labelled("why", hint, "warn") for hint in explained.hints),
-        *(labelled("working" * (at == 0), step, "dim") for at, step in enumerate(_working(explained))),
+        *_working_rows(explained, width),
         *(
             labelled(
                 "fields" * (at == 0),
@@ -77,5 +76,13 @@ def _checksum_rows(explained: Explanation) -> list[Row]:
     return [labelled(checksum.name, f"{text} {'✓' if agree else '✕'}", "good" if agree else "bad bold")]
 
 
-def _working(explained: Explanation) -> list[str]:
-    return list(explained.checksum.working) if explained.checksum else []
+def _working_rows(explained: Explanation, width: int) -> list[Row]:
+    """Short steps share a line."""
+    steps = explained.checksum.working if explained.checksum else []
+    lines: list[str] = []
+    for step in steps:
+        if lines and len(lines[-1]) + 3 + len(step) <= width - _LABEL:
+            lines[-1] += f" · {step}"
+        else:
+            lines.append(step)
+    return [labelled("working" * (at == 0), line, "dim") for at, line in enumerate(lines)]

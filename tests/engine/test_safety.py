@@ -20,6 +20,15 @@ async def test_a_bad_value_is_refused_before_any_byte(text):
         assert not bench.wire.received
 
 
+@pytest.mark.parametrize("instrument, keys", [(alicat, N2), (lintec, ARGON)])
+async def test_a_profile_can_narrow_the_range_of_a_setpoint(tmp_path, instrument, keys):
+    profile = tmp_path / "gentle.toml"
+    profile.write_text(f'extends = "{keys["profile"]}"\n[points.setpoint]\nmax = 1\n')
+    async with running([instrument()], gas=keys | {"profile": str(profile)}) as bench:
+        with pytest.raises(UsageError, match="0 to 1"):
+            await bench.call(changing.write, "gas.setpoint", "1.5", True)
+
+
 async def test_a_write_is_confirmed_and_journalled():
     instrument = meter()
     async with running([instrument], hopper=HOPPER) as bench:

@@ -42,7 +42,7 @@ def to_counts(point: Point, value: Decimal) -> int:
 
 
 def _counted(point: Point, step: Decimal, unit: str, most: int) -> Point:
-    top = step * most
-    return replace(
-        point, scale=step, unit=unit, decimals=places(step), min=Decimal(0), max=with_places(top, places(top))
-    )
+    """A profile's own limits may narrow the range."""
+    top = with_places(step * most, places(step * most))
+    low, high = max(point.min or Decimal(0), Decimal(0)), top if point.max is None else min(point.max, top)
+    return replace(point, scale=step, unit=unit, decimals=places(step), min=low, max=high)

@@ -4,6 +4,7 @@ from decimal import Decimal
 
 from console.config.model import Point
 from console.drivers.driver import Driver
+from console.drivers.lintec.scaling import FULL_SCALE_COUNTS
 from console.drivers.results import Caution, Sample, Value
 
 HOLD_MODE_FLOOR = Decimal("0.016")
@@ -106,7 +107,7 @@ class Traps:
 
     def _share(self, value: Value) -> Decimal:
         assert isinstance(value, Decimal)
-        return value / (self._driver.points["setpoint"].max or 1)
+        return value / (self._driver.points["setpoint"].scale * FULL_SCALE_COUNTS)
 
     def _with_share(self, sample: Sample) -> str:
         return (

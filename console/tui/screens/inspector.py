@@ -33,13 +33,13 @@ class InspectorScreen(Page):
         "follows it again. Offsets count from 1, as on the meter."
     )
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("space", "follow", "Pause", tooltip="Pause, or follow the newest frame"),
         Binding("e", "error(1)", "Error", tooltip="Jump to the next error"),
         Binding("right", "byte(1)", "Byte", key_display="←→", tooltip="Move the byte cursor"),
         Binding("left", "byte(-1)", show=False),
         Binding("f", "filter", "Filter", tooltip="By port, device, direction, or errors only"),
         Binding("slash", "search", "Search", tooltip="Search in hex or text"),
-        Binding("enter", "zoom", "Zoom", tooltip="Give the explanation the whole screen, or take it back"),
+        Binding("space", "follow", "Pause", tooltip="Pause, or follow the newest frame"),
+        Binding("z,enter", "zoom", "Zoom", tooltip="Give the explanation the whole screen, or take it back"),
         Binding(
             "s", "save", "Save", tooltip="Save these frames as a capture (.jsonl) or for Wireshark (.pcap)"
         ),
@@ -190,6 +190,7 @@ class InspectorScreen(Page):
     def _go_to(self, sequence: int) -> None:
         self._following = False
         self._list.cursor = bisect_left(self._shown, sequence, key=sequence_of)
+        self._list.top = self._list.cursor - self._list.size.height // 2
         self.paint()
 
     async def _jump(self, wanted: Callable[[Frame], bool], direction: int, if_none: str) -> None:
@@ -230,7 +231,7 @@ class InspectorScreen(Page):
             pairing = (
                 f"answered{after}"
                 if reply is partner
-                else f"to {ink.clock(partner.time, millis=True)}{after}"
+                else f"for {ink.clock(partner.time, millis=True)}{after}"
             )
         title = " · ".join(filter(None, (frame.protocol, frame.line, f"{frame.kind} {pairing}".strip())))
         if (frame.sequence, title) != self._explained:

@@ -10,6 +10,8 @@ from textual.widget import Widget
 
 from console.config.editing import Edit
 from console.config.fields import as_name
+from console.config.options import parse_option
+from console.config.profiles import list_profiles, load_profile
 from console.diagnose.scan.model import Finding, Progress, ScanPlan
 from console.diagnose.scan.naming import device_keys, suggest_name
 from console.engine.requests import diagnosis
@@ -98,24 +100,25 @@ class ScanScreen(JobPage):
             self.paint()
 
     def action_name(self) -> None:
-        from console.config.options import parse_option
-        from console.config.profiles import load_profile
-
         if not self._found or (found := self._found[self._list.cursor]).is_known:
             return
-        profile = load_profile(found.finding.profile)
+        folder = Path(self.view.bench.path).parent if self.view.bench.path else None
+        profile = load_profile(found.options.get("profile", found.finding.profile), folder)
+        fitting = {one.id for one in list_profiles(folder) if found.finding.protocol in one.protocols}
 
         async def submit(values: Values) -> bool:
             name = as_name(values.pop("name"))
             if name.casefold() in (one.casefold() for one in self._names(but=found)):
                 raise UsageError(f"Another device is named {name}.")
-            for key in filter(values.get, values):
-                parse_option(profile.accepts[key], values[key])
+            accepts = load_profile(values["profile"], folder).accepts
+            for key in filter(values.get, accepts):
+                parse_option(accepts[key], values[key])
             found.name, found.options, found.ticked = name, values, True
             return True
 
         fields = [
-            Field("name", value=found.name),
+            Field("name", value=found.name, help="Commands and recordings use it."),
+            Field("profile", value=profile.id, help="Its model.", choices=sorted(fitting)),
             *option_fields(profile, found.finding.options | found.options),
         ]
         self.app.push_screen(

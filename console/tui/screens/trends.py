@@ -129,6 +129,13 @@ class TrendScreen(JobPage):
 
 
 def _legend_cells(selector: str, trend: Trend, tone: str, drawn_units: list[str]) -> Row:
-    figures = [f"{value:.6g}" for value in trend.summary] if trend.summary else ["─"] * 3
+    figures = _alike(trend.summary) if trend.summary else ["─"] * 3
     note = "" if trend.unit in drawn_units else "  not drawn: three units at most"
     return [(f"━ {selector}", tone), *((figure, "") for figure in figures), (trend.unit + note, "dim")]
+
+
+def _alike(figures: tuple[float, float, float]) -> list[str]:
+    """The mean gets no more digits than were measured."""
+    extremes = [f"{value:.10g}" for value in figures[:2]]
+    places = max(1, *(len(text.partition(".")[2]) for text in extremes))
+    return [f"{value:.6g}" if "e" in "".join(extremes) else f"{value:.{places}f}" for value in figures]
