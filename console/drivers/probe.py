@@ -1,7 +1,7 @@
 """What scan and doctor know of a device family: harmless questions, and what the answers mean."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from enum import IntEnum
 from functools import cache
 from importlib import import_module
@@ -72,14 +72,14 @@ class Remedies(NamedTuple):
 
 
 class Ask(Protocol):
-    async def __call__(self, requests: Iterable[bytes], what: str, *, several: bool = False) -> list[bytes]:
-        """Send one of some equally good requests, and return the frames that the device answers with."""
+    async def __call__(self, request: bytes, what: str, *, several: bool = False) -> list[bytes]:
+        """Send a read, and return the frames that the device answers with."""
 
 
 class Probe(ABC):
     protocol: str
     remedies = Remedies()
-    wait_s = 0.025  # for the first byte of a reply at factory settings, through a USB adapter
+    wait_s = 0.023  # for the first byte of a reply at factory settings, through a USB adapter
     slowest_s = 0.15  # the same, at the slowest settings
     # The lines at which a device of this family, having no checksum, might obey other traffic.
     gullible_at: Sequence[Line] = ()
@@ -110,8 +110,8 @@ class Probe(ABC):
         return next((choice for choice in choices if not self.codec.line_problem(choice)), None)
 
     @abstractmethod
-    def requests(self, address: Address, framing: Codec) -> Iterable[bytes]:
-        """Reads that any such device answers. There are several, as some may be unsafe for its neighbours."""
+    def request(self, address: Address, framing: Codec) -> bytes:
+        """A read that any such device answers."""
 
     def is_answer(self, reply: bytes) -> bool:
         """The reply shows that there is a device at its address."""
@@ -139,10 +139,6 @@ class Probe(ABC):
     def misfit(self, device: Device, identity: Identity) -> dict[str, Scalar]:
         """The bench keys that must change for the profile to describe this device."""
         return {}
-
-    def unfinished(self, driver: Driver) -> Ailment | None:
-        """Why no question may be put to the device just now."""
-        return None
 
     async def ailments(self, driver: Driver) -> list[Ailment]:
         """For a device that answers well."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from console.bus.peer import Peer
+from console.bus.traffic import IDLE_BYTES
 from console.config.model import Scalar
 from console.diagnose.doctor.model import Cause
 from console.diagnose.hints import inverted_original
@@ -48,11 +49,20 @@ def other_master(evidence: str) -> Cause:
     )
 
 
+def unfinished_write(peer: Peer) -> Cause:
+    return Cause(
+        "unfinished_write",
+        "Contact broke in the middle of a write",
+        "The device may still wait for the data, and would store a question in its place, so none was sent.",
+        f"Check its power and wiring. Then `busbench read {peer.name}` ends the write with the old value.",
+    )
+
+
 def babble(noise: bytes) -> Cause:
     return Cause(
         "babble",
         "Junk arrives while nothing is asked",
-        f"No baud rate makes sense of it: {_sample(noise)}.",
+        f"No baud rate makes sense of it. A sample: {_sample(noise)}.",
         f"Unplug the devices one at a time until it stops. If it never does: {_AGAINST_NOISE}",
     )
 
@@ -83,7 +93,9 @@ def of_answers(trial: Trial, peer: Peer) -> Iterator[Cause]:
 def of_wiring(trial: Trial) -> Iterator[Cause]:
     """What does not by itself stop a device from being read."""
     rounds = len(trial.rounds)
-    if len(strays := [heard.strays for heard in trial.rounds if heard.strays and not heard.junk]) >= 2:
+    strays = [heard.strays for heard in trial.rounds if heard.strays and not heard.junk]
+    # Where frames are damaged, other values are pieces of them.
+    if len(strays := [data for data in strays if not (trial.garbled and data.strip(IDLE_BYTES))]) >= 2:
         evidence = f"Stray bytes came in {len(strays)} of {rounds} exchanges: {_sample(b''.join(strays))}."
         yield Cause("bias", "The idle line floats: bias resistors are missing", evidence, _BIAS)
     if (echoes := sum(heard.echoed for heard in trial.rounds)) >= 2:
@@ -235,4 +247,4 @@ def _losses(trial: Trial) -> Iterator[Cause]:
 
 
 def _sample(data: bytes) -> str:
-    return spaced_hex(data[:_SAMPLE_BYTES]) + " ..." * (len(data) > _SAMPLE_BYTES)
+    return spaced_hex(data[:_SAMPLE_BYTES]) + " and more" * (len(data) > _SAMPLE_BYTES)

@@ -17,7 +17,7 @@ from console.drivers.driver import Driver
 from console.drivers.probe import Identity, Probe, probe_for
 
 OVERHEAR_S = 3.0
-_ROUNDS, _ROUNDS_IF_TROUBLED, _LEAST_ROUNDS = 8, 24, 3
+_ROUNDS, _ROUNDS_IF_TROUBLED, _LEAST_ROUNDS = 6, 24, 3
 _ASKING_S, _ASKING_IF_TROUBLED_S = 1.0, 5.0
 _LATENESS_S = 0.8  # waited beyond the bench's timeout
 _RECENT_MASTER_S = 5.0
@@ -52,9 +52,9 @@ class _Examination:
         await self._session.ready()
         if self._session.port.mode == "sniff" or self._session.listener:
             return await self._overhear()
-        if unfinished := self._probe.unfinished(self._driver):
-            return [Cause(*unfinished[:4])]
-        async with probing(self._session) as prober:
+        if self._peer.owed_data is not None:
+            return [causes.unfinished_write(self._peer)]
+        async with probing(self._session, self._peer.line) as prober:
             found = await self._try_link(prober)
         return [*await self._try_device(), *found] if self._is_link_sound else found
 
@@ -78,6 +78,9 @@ class _Examination:
         trial = await self._question(prober)
         if prober.foreign_requests >= 2 - had_master:
             return [causes.other_master("Requests that busbench did not send came between its own.")]
+        for where, why in prober.withheld.items():
+            remedy = "Connect the device by itself, or give it another address."
+            return [Cause("withheld", "It cannot be asked safely", f"{where} was not asked: {why}.", remedy)]
         found = [causes.babble(chatter.noise)] if chatter.noise else []
         if trial.is_confirmed and 2 * len(trial.clean) > len(trial.answers):
             return found + await self._judge_answers(prober, trial, grave=bool(found))
@@ -151,7 +154,7 @@ class _Examination:
         if found:
             return [causes.of_difference(found[0], self._peer, found[1:]), *causes.of_wiring(found[0])]
         strays = search.sweeper.strays
-        tried = f"There was no reply at the bench's settings, nor to {'; '.join(search.tried)}."
+        tried = f"There was no reply at the bench's settings, nor when trying {'; '.join(search.tried)}."
         silence = causes.silence(self._probe, answering, tried)
         if (
             not answering

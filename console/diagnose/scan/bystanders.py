@@ -1,10 +1,10 @@
 """What devices without a checksum make of probes that are meant for others.
 
-At another baud rate a probe arrives as quite different bytes, which now and then spell a command. So what
+At another line setting a probe arrives as quite different bytes, which now and then spell a command. So what
 each such device would hear is worked out, bit by bit, before anything is sent.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cache, lru_cache
 from operator import itemgetter
 from typing import NamedTuple
@@ -13,67 +13,85 @@ from console.drivers.probe import Probe, Risk
 from console.protocols.line import Line
 
 _KEPT = 3  # bytes of an unfinished line: enough to see an opening that the next probe completes
-_FILLERS = (b"", b"\x00", b"\x00" * 8)
+_LEAST_BUFFER = 48  # assumed; the longest commands in the manuals need more
+_HARMLESS = b"\x00"
 # Where a receiver looks just as the level changes, either level may win.
 _SKEWS = (-1e-6, 1e-6)
 
 
-class _Ear(NamedTuple):
+class Precaution(NamedTuple):
     probe: Probe
     line: Line
-    skew: float
+    data: bytes
+    what: str
 
 
-class Choice(NamedTuple):
-    filler: bytes  # goes first, by itself, to part the request from what the devices already hold
-    request: bytes
+class _Ear:
+    """Stands for every device of one family at one line."""
+
+    def __init__(self, probe: Probe, line: Line, skew: float) -> None:
+        self.probe = probe
+        self.line = line
+        self._since_command = 0  # bytes held from a command on: an overflow could bring that to the front
+        self._skew = skew
+        self._held = b""
+
+    def risk(self, data: bytes, line: Line) -> Risk:
+        return self.probe.risk(self._held + self._make_out(data, line))
+
+    def is_exposed(self, data: bytes, line: Line) -> bool:
+        """With no data, nobody knows how much will follow."""
+        more = len(self._make_out(data, line)) if data else _LEAST_BUFFER
+        return self._since_command > 0 and self._since_command + more >= _LEAST_BUFFER
+
+    def hear(self, data: bytes, line: Line) -> None:
+        heard = self._make_out(data, line)
+        _, ended, rest = (self._held + heard).rpartition(self.probe.codec.line_end)
+        if self._since_command and not ended:
+            self._since_command += len(heard)
+        else:
+            self._since_command = len(rest) if self.probe.risk(rest) else 0
+        held = rest if len(rest) <= _KEPT else _HARMLESS + rest[1 - _KEPT :]
+        # What others have sent cannot be helped, and must not bar every later probe.
+        self._held = _HARMLESS + held[-1:] if self.probe.risk(held) else held
+
+    def _make_out(self, data: bytes, line: Line) -> bytes:
+        return _sample(_levels(data, line), _looks(line.baud, self.line, self._skew))
 
 
 class Bystanders:
-    def __init__(self, probes: Iterable[Probe]) -> None:
-        self._ears = [_Ear(one, line, skew) for one in probes for line in one.gullible_at for skew in _SKEWS]
-        self._held = [b""] * len(self._ears)
-
-    def choose(self, requests: Iterable[bytes], line: Line) -> Choice | None:
-        """The safest of some requests. None if a device might obey every one of them."""
-        tried: list[bytes] = []
-        for request in requests:
-            if self._risk(self._held, request, line) is Risk.NONE:
-                return Choice(b"", request)
-            tried.append(request)
-        choices = [
-            (max(self._risk(self._held, filler, line), self._risk(held, request, line)), filler, request)
-            for filler in _FILLERS
-            for held in [self._after(filler, line)]
-            for request in tried
+    def __init__(self, probes: Iterable[Probe], baud: int | None = None) -> None:
+        """`baud`: only devices at that rate matter."""
+        self._ears = [
+            _Ear(probe, line, skew)
+            for probe in probes
+            for line in probe.gullible_at
+            if baud in (None, line.baud)
+            for skew in _SKEWS
         ]
-        risk, filler, request = min(choices, key=itemgetter(0))
-        return None if risk is Risk.DIRECT else Choice(filler, request)
+
+    def is_safe(self, data: bytes, line: Line) -> bool:
+        return all(ear.risk(data, line) is not Risk.DIRECT for ear in self._ears)
+
+    def precautions(self, request: bytes, line: Line) -> Iterator[Precaution]:
+        """What must go out before this request. Each is to be sent and heard before the next is asked for."""
+        for ear in self._ears:
+            is_endangered = ear.is_exposed(request, line) or ear.risk(request, line) is Risk.DIRECT
+            if is_endangered and (ending := self.safe_ending(ear.probe.codec.line_end, ear.line)):
+                yield Precaution(ear.probe, ear.line, ending, "clear buffers")
+        for ear in self._ears:
+            # A command counts only at the front of a buffer, so something else is put there.
+            if ear.risk(request, line) is Risk.DIRECT:
+                yield Precaution(ear.probe, ear.line, _HARMLESS, "keep others from obeying")
+
+    def safe_ending(self, line_end: bytes, line: Line) -> bytes:
+        """Bytes that empty the buffers without completing a command; none if there are no such."""
+        return next((data for data in (line_end, _HARMLESS + line_end) if self.is_safe(data, line)), b"")
 
     def hear(self, data: bytes, line: Line) -> None:
         """Note bytes that went along the wire, whoever sent them."""
-        self._held = self._after(data, line)
-
-    def _after(self, data: bytes, line: Line) -> list[bytes]:
-        return [
-            _still_held(ear.probe, held + _heard(ear, data, line))
-            for ear, held in zip(self._ears, self._held, strict=True)
-        ]
-
-    def _risk(self, holdings: list[bytes], data: bytes, line: Line) -> Risk:
-        ears = zip(self._ears, holdings, strict=True)
-        return max((ear.probe.risk(held + _heard(ear, data, line)) for ear, held in ears), default=Risk.NONE)
-
-
-def _still_held(probe: Probe, heard: bytes) -> bytes:
-    rest = heard.rpartition(probe.codec.line_end)[2]
-    held = rest if len(rest) <= _KEPT else b"\x00" + rest[1 - _KEPT :]
-    # What has gone by cannot be helped, and must not bar every later probe.
-    return b"\x00" + held[-1:] if probe.risk(held) else held
-
-
-def _heard(ear: _Ear, data: bytes, line: Line) -> bytes:
-    return _sample(_levels(data, line), _looks(line.baud, ear.line, ear.skew))
+        for ear in self._ears:
+            ear.hear(data, line)
 
 
 @cache

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import deque
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from time import monotonic
 
@@ -21,30 +21,29 @@ from console.protocols.line import Line
 
 QUIET_S = 0.031  # longer than a USB adapter's gaps, and than the pause that any device needs after a reply
 _NETWORK_S = 0.03
+_AFTER_CLEARING_S = 0.008
 _LONGEST_REPLY = 80  # characters
 _LONGEST_LIST = 1500
 _LIST_GAP_S = 0.08
+_LINE_ENDS = b"\x00\r\n"
 
 
 class Prober:
     """Get one from `probing`."""
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, line: Line) -> None:
         self.session = session
-        self.line = session.keeper.line
+        self.line = line
         self.can_change_line = can_change_line(session.port.url)
         self.margin_s = _NETWORK_S if is_remote(session.port.url) else 0.0
         self.echoes = 0
         self.foreign_requests = 0
-        self.withheld: set[str] = set()  # the addresses that could not be asked safely
+        self.withheld: dict[str, str] = {}  # the addresses that could not be asked safely, and why
         self.refused_lines: set[Line] = set()
-        # A device in mid-dialogue would take a probe for its data.
-        self.spared = {
-            (peer.codec.wire, peer.address)
-            for peer in session.traffic.peers
-            if peer.last_asked and peer.codec.opens_dialogue(peer.last_asked.request)
-        }
-        self._bystanders = Bystanders(all_probes())
+        self._in_dialogue: set[tuple[str, Address]] = set()  # with another master
+        self._has_sent = False
+        self._owing: dict[Peer, float] = {}  # the bench's devices that may yet answer a probe, and until when
+        self._bystanders = Bystanders(all_probes(), None if self.can_change_line else self.line.baud)
         self._chunks: list[tuple[float, bytes]] = []
         self._arrived = asyncio.Event()
         self._sent: deque[bytes] = deque(maxlen=8)  # whose echo may still come
@@ -75,7 +74,7 @@ class Prober:
         wait_s: float,
         *,
         framing: Codec | None = None,
-        requests: Iterable[bytes] | None = None,
+        request: bytes = b"",
         what: str = "probe",
         several: bool = False,
     ) -> Heard:
@@ -84,13 +83,13 @@ class Prober:
         peer = Peer(f"{codec.name} {codec.show_address(address)}", codec, address, self.line, wait_s)
         await self._take_in(monotonic(), QUIET_S, _LONGEST_REPLY)
         earlier = self._account(probe, None)
-        if not await self._send(peer, requests or probe.requests(address, codec), what):
+        if not await self._send(peer, request or probe.request(address, codec), what):
             return earlier
         sent_until = self.session.sent_until
-        for other in self.session.traffic.peers:
-            if (other.codec.wire, other.address) == (codec.wire, address):
-                # The bench's device must not take a late answer to this for the answer to its own question.
-                other.owe(b"probe", sent_until + max(probe.slowest_s, other.late_window_s))
+        known = self._bench_peer(peer)
+        was_owing = known in self._owing
+        if known:
+            self._owing[known] = sent_until + max(probe.slowest_s, known.late_window_s)
         deadline = sent_until + self.line.character_s + wait_s + self.margin_s
         quiet_s, most = (_LIST_GAP_S, _LONGEST_LIST) if several else (QUIET_S, _LONGEST_REPLY)
         while True:
@@ -100,6 +99,8 @@ class Prober:
                 break
             await self._more(deadline)
         heard = self._account(probe, peer)
+        if known and not was_owing and heard.frames_from(probe, address):
+            del self._owing[known]
         # A slow answer that came just before this probe still shows its sender.
         slow = [piece for piece in earlier.pieces if piece.frame and piece.frame.address != address]
         return heard._replace(pieces=[*slow, *heard.pieces])
@@ -128,36 +129,58 @@ class Prober:
         self._arrived.set()
 
     async def restore(self, line: Line) -> None:
+        for peer, until in self._owing.items():
+            peer.owe(b"", until)  # so that its driver does not take that answer for its own
         if self._changing:
             await asyncio.wait([self._changing])
         with suppress(Offline):
-            if self._sent:  # an echo or a reply that is on its way belongs to the probe
+            if self._has_sent:  # an echo or a reply that is on its way belongs to the probe
                 await asyncio.sleep(max(self.session.sent_until + QUIET_S - monotonic(), 0))
                 await self._take_in(monotonic(), QUIET_S, _LONGEST_REPLY)
+                self._account(None, None)
+                await self._take_precautions(b"")
             self._account(None, None)
             await self.session.set_line(line)
 
-    async def _send(self, peer: Peer, requests: Iterable[bytes], what: str) -> bool:
+    async def _send(self, peer: Peer, request: bytes, what: str) -> bool:
         codec, line = peer.codec, self.line
-        clearing = b"" if self._clean_for == (codec.wire, line) else codec.line_end
-        choice = self._bystanders.choose((clearing + request for request in requests), line)
-        if choice is None or (codec.wire, peer.address) in self.spared:
-            self.withheld.add(f"{peer.name} at {line}")
+        if self._awaits_data(peer):
+            self.withheld[peer.name] = "it may be waiting for the data of a write"
             return False
-        if choice.filler:
-            self._transmit(peer, choice.filler, "part the probes")
-            await asyncio.sleep(self.session.sent_until + QUIET_S - monotonic())
-            self._account(None, None)
-            self._clean_for = None
-            if codec.line_end and not clearing:
-                return await self._send(peer, [choice.request], what)
-        self._transmit(peer, choice.request, what)
+        await self._take_precautions(request)
+        if codec.line_end and self._clean_for != (codec.wire, line):
+            request = self._bystanders.safe_ending(codec.line_end, line) + request
+        if not self._bystanders.is_safe(request, line):
+            self.withheld[f"{peer.name} at {line}"] = "another device could take the probe for a command"
+            return False
+        self._transmit(peer, request, what)
         self._clean_for = (codec.wire, line)
         return True
+
+    def _awaits_data(self, peer: Peer) -> bool:
+        """A device in mid-dialogue would store a probe in place of its data."""
+        known = self._bench_peer(peer)
+        if known is None:
+            self.session.handover.brief(known := peer)
+        opened = known.last_asked and known.codec.opens_dialogue(known.last_asked.request)
+        return bool(opened) or known.owed_data is not None or _place(peer) in self._in_dialogue
+
+    def _bench_peer(self, peer: Peer) -> Peer | None:
+        return next((one for one in self.session.traffic.peers if _place(one) == _place(peer)), None)
+
+    async def _take_precautions(self, request: bytes) -> None:
+        home = self.line
+        for probe, line, data, what in self._bystanders.precautions(request, home):
+            if (self.can_change_line or line.bits == home.bits) and await self.tune(line):
+                self._transmit(Peer("", probe.codec, "", line, 0.0), data, what)
+                await asyncio.sleep(self.session.sent_until + _AFTER_CLEARING_S - monotonic())
+                self._clean_for = None
+        await self.tune(home)
 
     def _transmit(self, peer: Peer, data: bytes, what: str) -> None:
         self.session.transmit(peer, data, what)
         self._sent.append(data)
+        self._has_sent = True
         self._bystanders.hear(data, self.line)
 
     async def _more(self, deadline: float) -> None:
@@ -180,9 +203,9 @@ class Prober:
     def _without_echo(self) -> tuple[bytes, list[bytes]]:
         data = b"".join(data for _, data in self._chunks)
         echoes = []
-        for request in reversed(self._sent) if data else ():
-            # A filler's zeros occur inside replies too.
-            if request in data if request.strip(IDLE_BYTES) else data.startswith(request):
+        for request in self._sent if data else ():
+            # A bare line end occurs inside replies too.
+            if data.startswith(request) or (request.strip(_LINE_ENDS) and request in data):
                 data = data.replace(request, b"", 1)
                 echoes.append(request)
         return data, echoes
@@ -197,10 +220,11 @@ class Prober:
         if not self._chunks:
             return Heard()
         data, echoes = self._without_echo()
-        heard = Heard(sort_out(data, probe), bool(echoes), self._latency_s(data))
+        echoed = any(echo.strip(_LINE_ENDS) for echo in echoes)  # a lone 00 may as well be a stray
+        heard = Heard(sort_out(data, probe), echoed, self._latency_s(data))
         self._chunks = []
         self._bystanders.hear(data[-_LONGEST_REPLY:], self.line)
-        self.echoes += any(echo.strip(IDLE_BYTES) for echo in echoes)
+        self.echoes += echoed
         self.foreign_requests += 0 if heard.junk else len(heard.requests)
         if data:
             self._clean_for = None
@@ -217,7 +241,7 @@ class Prober:
                 record("stray" if is_stray(data) else "corrupt", data, peer, verdict="EF")
             elif frame.role is Role.REQUEST:
                 if codec.opens_dialogue(data) and frame.address is not None:
-                    self.spared.add((codec.wire, frame.address))
+                    self._in_dialogue.add((codec.wire, frame.address))
                 record("foreign", data, None, codec=codec)
             elif peer and (codec.wire, frame.address) == (peer.codec.wire, peer.address):
                 record("reply", data, peer, codec=codec, latency_s=heard.latency_s)
@@ -226,8 +250,12 @@ class Prober:
                 record(kind, data, None, codec=codec)
 
 
+def _place(peer: Peer) -> tuple[str, Address]:
+    return peer.codec.wire, peer.address
+
+
 @asynccontextmanager
-async def probing(session: Session) -> AsyncIterator[Prober]:
+async def probing(session: Session, first_line: Line) -> AsyncIterator[Prober]:
     """Take the port from its polls, and give it back as it was."""
     async with session.turns:
         if session.port.mode == "sniff" or session.listener:
@@ -235,7 +263,7 @@ async def probing(session: Session) -> AsyncIterator[Prober]:
         await session.ready()
         await session.rested()
         session.flush()
-        prober, line = Prober(session), session.keeper.line
+        prober, line = Prober(session, first_line), session.keeper.line
         session.listener = prober.received
         try:
             yield prober

@@ -16,7 +16,6 @@ from console.drivers.probe import is_alike
 from console.protocols.codec import Address
 
 _FOREIGN_REQUESTS = 2  # one could be noise
-_SHOWN = 6
 _UNLIKELY_ADDRESSES = (173, 211)
 _STOP_IT = "Stop or unplug it and scan again, or talk over it with --force, which may disturb it."
 _STOP_BITS = "Stop bits cannot be told from the bus; this line suits one or two."
@@ -31,7 +30,7 @@ async def scan(
 ) -> list[str]:
     """Returns notes on the bus as a whole. `on_note` hears of each at once, so that a cancel keeps them."""
     sweeps = schedule(plan, session.port.url, session.keeper.line)
-    async with probing(session) as prober:
+    async with probing(session, sweeps[0].line) as prober:
         scanning = _Scan(prober, plan, sweeps, on_finding, on_progress, on_note)
         await scanning.run()
     on_progress(Progress(1.0, 0.0, "done"))
@@ -84,9 +83,6 @@ class _Scan:
             self._note("Only a 00 comes back after each probe: A and B are probably swapped.")
         elif sweeper.probes < 10 * len(sweeper.strays):
             self._note("Stray bytes follow many probes: the idle line floats. Fit bias resistors.")
-        if withheld := sorted(self._prober.withheld):
-            listed = ", ".join(withheld[:_SHOWN]) + (", ..." if len(withheld) > _SHOWN else "")
-            self._note(f"Not asked, as the question could have changed a device: {listed}.")
 
     def _may_talk(self, chatter: Chatter) -> bool:
         force = self._plan.force
@@ -183,6 +179,8 @@ class _Scan:
             self._note("The adapter echoes each request. The echo is removed and does no harm.")
         if sweeper.heard_noise and not self._shared:
             self._note("Bytes arrive that answer no probe, so a device may have been missed.")
+        for where, why in self._prober.withheld.items():
+            self._note(f"{where} was not asked: {why}.")
         for line in self._prober.refused_lines:
             self._note(f"The adapter refuses {line}, so that line was not tried.")
 

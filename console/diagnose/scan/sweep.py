@@ -15,6 +15,7 @@ from console.protocols.line import Line
 _FEW = 3  # so few addresses can each be given more time
 _FEW_WAIT_S = 0.06
 _SPARE_S = 0.15
+_OVERHEAD_S = 0.002
 _FALSE_ALARMS = 2  # after so many, junk is taken for noise
 
 
@@ -42,8 +43,8 @@ class Sweep(NamedTuple):
 
     @property
     def step_s(self) -> float:
-        request = next(iter(self.probe.requests(self.probe.codec.factory_address, self.framing)))
-        return (len(request) + 1) * self.line.character_s + self.wait_s
+        request = self.probe.request(self.probe.codec.factory_address, self.framing)
+        return (len(request) + 1) * self.line.character_s + self.wait_s + _OVERHEAD_S
 
     @property
     def seconds(self) -> float:

@@ -1,7 +1,7 @@
 """Asking one address again and again, to learn whether it answers and how well."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import ceil
 
@@ -123,13 +123,13 @@ async def settle_format(prober: Prober, trial: Trial, lines: Sequence[Line]) -> 
 async def identify(prober: Prober, trial: Trial) -> tuple[Probe, Identity]:
     """Among the families that answer the same probe."""
 
-    async def ask(requests: Iterable[bytes], what: str, *, several: bool = False) -> list[bytes]:
+    async def ask(request: bytes, what: str, *, several: bool = False) -> list[bytes]:
         heard = await prober.ask(
             trial.probe,
             trial.address,
             trial.patience_s,
             framing=trial.framing,
-            requests=requests,
+            request=request,
             what=what,
             several=several,
         )

@@ -1,7 +1,7 @@
 """Finding Alicat units, and keeping them from obeying what is meant for others."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from console.config.model import Device, Scalar
 from console.drivers.alicat.columns import Layout, layout_from_table, table_rows
@@ -34,17 +34,17 @@ class AlicatProbe(Probe):
         terminals="Check that the unit is an RS-485 model, not RS-232, and take the pins from its own sheet.",
     )
 
-    def requests(self, address: Address, framing: Codec) -> Iterable[bytes]:
-        return [frames.request(address)]
+    def request(self, address: Address, framing: Codec) -> bytes:
+        return frames.request(address)
 
     def risk(self, heard: bytes) -> Risk:
         lines = heard.split(b"\r")
         if any(_OPENING.match(line) or _COMMAND.match(line) for line in lines[:-1]):
             return Risk.DIRECT
         # The last line is not ended yet, but some later probe will end it.
-        if _OPENING.match(lines[-1]):
+        if _OPENING.match(lines[-1]) or b"$$" in lines[-1][:3]:
             return Risk.DIRECT
-        return Risk.REMOTE if _OPENING.search(lines[-1]) else Risk.NONE
+        return Risk.REMOTE if _OPENING.search(lines[-1]) or b"$$" in lines[-1] else Risk.NONE
 
     def recognise(self, replies: Sequence[bytes]) -> Identity:
         counts = [len(data.numbers) for reply in replies if (data := frames.parse_data(reply))]
@@ -61,8 +61,8 @@ class AlicatProbe(Probe):
         return Identity(_METER, "Alicat unit", {}, doubt, True)
 
     async def identify(self, address: Address, framing: Codec, ask: Ask) -> Identity:
-        lines = await ask([frames.request(address, "??D*")], "list columns", several=True)
-        polled = await ask([frames.request(address)], "poll")
+        lines = await ask(frames.request(address, "??D*"), "list columns", several=True)
+        polled = await ask(frames.request(address), "poll")
         if layout := _layout(lines, polled):
             return _identity(
                 controller=layout.column("setpoint") is not None, totalizer=layout.column("total") is not None
@@ -71,7 +71,7 @@ class AlicatProbe(Probe):
         if identity.doubt != _AMBIGUOUS:
             return identity
         for _ in range(2):
-            replies = await ask([frames.request(address, "$$R21")], "read P gain")
+            replies = await ask(frames.request(address, "$$R21"), "read P gain")
             if any(map(frames.parse_register, replies)):
                 return _identity(controller=True, totalizer=False)
         doubt = "It is taken for a meter because it tells no control gain. Check its label."

@@ -1,6 +1,6 @@
 """Finding Henix meters, under either of their protocols."""
 
-from collections.abc import Awaitable, Callable, Iterable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 
 from console.config.model import Scalar
 from console.drivers.modbus.probe import RtuProbe
@@ -40,8 +40,8 @@ class ProcedureProbe(Probe):
     def framings(self) -> list[tuple[Codec, dict[str, Scalar]]]:
         return [(codec_for(self.protocol, {"bcc": bcc}), {"bcc": bcc}) for bcc in (True, False)]
 
-    def requests(self, address: Address, framing: Codec) -> Iterable[bytes]:
-        return (_request(framing, address, identifier) for identifier in frames.READS)
+    def request(self, address: Address, framing: Codec) -> bytes:
+        return _request(framing, address, "00")
 
     def complaint(self, reply: bytes) -> str:
         code = _code(reply)
@@ -55,7 +55,7 @@ class ProcedureProbe(Probe):
 
     async def identify(self, address: Address, framing: Codec, ask: Ask) -> Identity:
         async def has(identifier: str) -> bool | None:
-            replies = await ask([_request(framing, address, identifier)], f"read {frames.READS[identifier]}")
+            replies = await ask(_request(framing, address, identifier), f"read {frames.READS[identifier]}")
             return {frames.OK: True, "17": False}.get(_code(replies[0])) if replies else None
 
         return await _described(has)
@@ -76,7 +76,7 @@ class RegistersProbe(RtuProbe):
     async def identify(self, address: Address, framing: Codec, ask: Ask) -> Identity | None:
         async def read(identifier: str) -> list[bytes]:
             pdu = library.read_request(3, registers.WORDS * int(identifier), registers.WORDS)
-            return await ask([self.frame(address, pdu)], f"read {frames.READS[identifier]}")
+            return await ask(self.frame(address, pdu), f"read {frames.READS[identifier]}")
 
         async def has(identifier: str) -> bool | None:
             replies = await read(identifier)
@@ -84,7 +84,7 @@ class RegistersProbe(RtuProbe):
                 return True
             return False if 2 in map(self.exception, replies) else None
 
-        display = await read("00") or await read("00") or await read("01")
+        display = await read("00") or await read("00")
         if any(map(self.is_busy, display)):
             doubt = "It is busy, in the way of a Henix meter, but may be another Modbus device. Scan again."
             return Identity(_ANY_METER, "Henix meter, busy", {}, doubt, True)

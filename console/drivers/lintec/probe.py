@@ -1,6 +1,6 @@
 """Finding Lintec units. Each is asked by its own number, as Alicat units A and G would obey AL and G0."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from console.config.model import Device, Scalar
 from console.drivers.driver import Driver
@@ -10,8 +10,6 @@ from console.protocols.codec import Address, Codec
 from console.protocols.lintec import frames
 
 _CONTROLLER, _METER = "lintec-mc3000l", "lintec-mm3000l"
-# None is valid data for any write, should a unit be waiting for some. GR would be: it names a group.
-_READS = ("OR", "SR", "SA", "SD", "ST")
 _IN_PER_CENT = "Its full scale cannot be read, so flows are in % until `full_scale` and `unit` are set."
 
 
@@ -25,8 +23,8 @@ class LintecProbe(Probe):
         terminals="Take the pins from the unit's digital interface manual, and check its 15 V supply.",
     )
 
-    def requests(self, address: Address, framing: Codec) -> Iterable[bytes]:
-        return (frames.line(address, command) for command in _READS)
+    def request(self, address: Address, framing: Codec) -> bytes:
+        return frames.line(address, "OR")  # valid data for no write, should a unit be waiting for some
 
     def recognise(self, replies: Sequence[bytes]) -> Identity:
         doubt = f"A controller cannot be told from a meter without asking it. {_IN_PER_CENT}"
@@ -35,7 +33,7 @@ class LintecProbe(Probe):
     async def identify(self, address: Address, framing: Codec, ask: Ask) -> Identity:
         # Assumed: where the manual marks a read as invalid on a meter, a meter does not answer it.
         for command, what in (("VR", "read valve voltage"), ("LR", "read ramp time")):
-            if await ask([frames.line(address, command)], what):
+            if await ask(frames.line(address, command), what):
                 return Identity(_CONTROLLER, "Lintec controller", {}, _IN_PER_CENT)
         doubt = f"It is taken for a meter because it tells no valve voltage. {_IN_PER_CENT}"
         return Identity(_METER, "Lintec meter", {}, doubt)
@@ -43,16 +41,6 @@ class LintecProbe(Probe):
     def misfit(self, device: Device, identity: Identity) -> dict[str, Scalar]:
         fits = ("valve" in device.profile.points) == (identity.profile == _CONTROLLER)
         return {} if fits else {"profile": identity.profile}
-
-    def unfinished(self, driver: Driver) -> Ailment | None:
-        if not any("wait for the data" in notice for notice in driver.notices):
-            return None
-        return Ailment(
-            "unfinished_write",
-            "Contact broke in the middle of a write",
-            "The unit may still wait for the data, and would take a question for it, so none was sent.",
-            "Check its power and wiring. Polling ends the write with the old value once the unit answers.",
-        )
 
     async def ailments(self, driver: Driver) -> list[Ailment]:
         names = ("control", "setpoint", "digital_setpoint")

@@ -1,6 +1,6 @@
 """Finding Modbus devices. A refusal shows a device as well as a value does."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from console.drivers.probe import Identity, Probe
 from console.protocols.codec import Address, Codec
@@ -10,7 +10,6 @@ from console.protocols.modbus.frames import ModbusCodec
 
 _BUSY = 6
 _NOTHING_BEHIND_GATEWAY = (10, 11)
-_READS = [(function, start) for start in range(5) for function in (3, 4, 2, 1)]
 
 
 class ModbusProbe(Probe):
@@ -23,8 +22,8 @@ class ModbusProbe(Probe):
         _, pdu = self.codec.unwrap(reply)
         return pdu[-1] if pdu[0] & 0x80 else None
 
-    def requests(self, address: Address, framing: Codec) -> Iterable[bytes]:
-        return (self.frame(address, library.read_request(function, start, 1)) for function, start in _READS)
+    def request(self, address: Address, framing: Codec) -> bytes:
+        return self.frame(address, library.read_request(3, 0, 1))
 
     def is_answer(self, reply: bytes) -> bool:
         return self.exception(reply) not in _NOTHING_BEHIND_GATEWAY
@@ -39,12 +38,12 @@ class ModbusProbe(Probe):
 
 class RtuProbe(ModbusProbe):
     protocol = "modbus-rtu"
-    wait_s = 0.018
+    wait_s = 0.016
 
 
 class AsciiProbe(ModbusProbe):
     protocol = "modbus-ascii"
-    wait_s = 0.015
+    wait_s = 0.013
 
     def lines(self, thorough: bool) -> list[Line]:
         """It is rare, and its frames are long: every setting would take as long as all the rest of a scan."""

@@ -1,0 +1,40 @@
+"""Running a scan on a simulated wire."""
+
+import asyncio
+from contextlib import suppress
+from types import SimpleNamespace
+
+from console.diagnose.scan.model import ScanPlan
+from console.diagnose.scan.scanner import scan
+from console.protocols.line import parse_line
+from tests.support.rig import rig
+
+
+def plan_of(lines=(), protocols=(), **switches):
+    return ScanPlan(tuple(map(parse_line, lines)), tuple(protocols), **switches)
+
+
+async def scan_session(session, plan, enough=None):
+    """`enough`: cancel at that many findings."""
+    result = SimpleNamespace(findings=[], notes=[], progress=[])
+
+    def on_finding(finding):
+        result.findings.append(finding)
+        if len(result.findings) == enough:
+            task.cancel()
+
+    task = asyncio.ensure_future(scan(session, plan, on_finding, result.progress.append, result.notes.append))
+    with suppress(asyncio.CancelledError):
+        assert await task == result.notes
+    result.found = {(one.protocol, one.address, str(one.line)) for one in result.findings}
+    return result
+
+
+async def scanned(instruments, lines=(), protocols=(), faults=(), enough=None, timed=False, **switches):
+    async with rig(instruments, timed=timed) as bus:
+        for fault in faults:
+            bus.wire.inject(fault)
+        result = await scan_session(bus.session, plan_of(lines, protocols, **switches), enough)
+    assert [instrument.changes for instrument in instruments] == [[]] * len(instruments)
+    result.wire = bus.wire
+    return result
