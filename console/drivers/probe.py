@@ -79,7 +79,7 @@ class Ask(Protocol):
 class Probe(ABC):
     protocol: str
     remedies = Remedies()
-    wait_s = 0.023  # for the first byte of a reply at factory settings, through a USB adapter
+    wait_s = 0.021  # for the first byte of a reply at factory settings, through a USB adapter
     slowest_s = 0.15  # the same, at the slowest settings
     # The lines at which a device of this family, having no checksum, might obey other traffic.
     gullible_at: Sequence[Line] = ()

@@ -24,7 +24,7 @@ _AMBIGUOUS = (
 
 class AlicatProbe(Probe):
     protocol = "alicat"
-    wait_s = 0.035
+    wait_s = 0.03
     gullible_at = tuple(Line(baud) for baud in frames.AlicatCodec.bauds)
     tells_model = True
     remedies = Remedies(

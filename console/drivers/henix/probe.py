@@ -12,7 +12,7 @@ from console.protocols.registry import codec_for
 
 _ANY_METER = "henix-meter"
 _SLOWEST_S = 0.55  # parameter C2 goes up to 500 ms
-_WAIT_S = 0.03  # C2 is 10 ms at the factory
+_WAIT_S = 0.027  # C2 is 10 ms at the factory, and a USB adapter may add 16
 _ITEMS = {"01": "AL1", "02": "AL2", "03": "AL3", "04": "AL4", "05": "linear output", "07": "set value"}
 _UNTOLD = (
     "A meter tells neither its series nor its decimal point: set `profile` and `decimals` from its front."

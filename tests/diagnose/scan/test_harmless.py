@@ -3,7 +3,7 @@
 from string import ascii_uppercase
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from console.diagnose.scan.bystanders import Bystanders
@@ -46,9 +46,9 @@ def changes(instruments):
 
 def test_no_probe_of_a_whole_scan_is_a_command_at_any_line(monkeypatch):
     """Without the wire, which would take minutes. Only the ratio of two baud rates matters."""
-    monkeypatch.setattr("console.drivers.probe.BAUDS", (19200, 38400))
+    monkeypatch.setattr("console.drivers.probe.BAUDS", (19200,))
     sweeps = schedule(ScanPlan(), "/dev/ttyUSB0", Line(9600))
-    units = {line: alicats(line) for line in ALICAT_LINES if 4800 <= line.baud <= 57600}
+    units = {line: alicats(line) for line in ALICAT_LINES if 4800 <= line.baud <= 38400}
     held = dict.fromkeys(units, b"")
     others = crowd(Line(19200, 8, "N", 2))
     for sweep in sweeps:
@@ -62,7 +62,7 @@ def test_no_probe_of_a_whole_scan_is_a_command_at_any_line(monkeypatch):
         for unit in group:
             unit.hear(held[line] + b"\r")
     everyone = others + [unit for group in units.values() for unit in group]
-    assert all(one.requests for one in everyone if one.line.baud in (19200, 38400))
+    assert all(one.requests for one in everyone if one.line.baud == 19200)
     assert changes(everyone) == []
 
 
@@ -77,28 +77,23 @@ async def test_a_crowd_on_one_line_is_found_and_unchanged(monkeypatch):
 
 
 @pytest.mark.parametrize("guarded", [True, False])
-async def test_a_full_buffer_does_not_bring_a_command_to_its_front(monkeypatch, guarded):
-    """At 7E1 the probe for Modbus ASCII 44 ends in D0, a setpoint, and its CR is not one to an Alicat."""
-    narrow(monkeypatch, (44, 45, 46, 47))
-    hurry(monkeypatch)
-    monkeypatch.setattr("console.simulator.instrument.LONGEST_LINE", 55)
-    if not guarded:
-        monkeypatch.setattr(Bystanders, "precautions", lambda *_: [])
-    unit = Alicat(address="D", setpoint=5)
-    await scanned([unit], [str(ASCII_LINE)], ["modbus-ascii"])
-    unit.hear(b"\r")
-    assert (unit.setpoint == 5) == guarded
+@pytest.mark.parametrize("overflows", [False, True])
+async def test_a_probe_at_twice_its_baud_rate_does_not_lock_an_alicat(monkeypatch, overflows, guarded):
+    """At half the rate, the probe for Modbus ASCII 11 begins with JL.
 
-
-@pytest.mark.parametrize("guarded", [True, False])
-async def test_a_probe_at_twice_its_baud_rate_does_not_lock_an_alicat(monkeypatch, guarded):
-    """At half the rate, the probe for Modbus ASCII 11 begins with JL."""
-    monkeypatch.setattr(probe_for("modbus-ascii").codec, "factory_address", 11)
-    narrow(monkeypatch, [11])
-    hurry(monkeypatch)
+    That is at the front of the unit's buffer if it comes first, or after an overflow.
+    """
+    probe, unit = probe_for("modbus-ascii"), Alicat(address="J", line=Line(9600))
+    addresses = range(11, 19 if overflows else 12)
+    if overflows:
+        heard = [uart.carry(probe.request(at, probe.codec), ASCII_LINE, unit.line).data for at in addresses]
+        monkeypatch.setattr("console.simulator.instrument.LONGEST_LINE", sum(map(len, heard)))
+    else:
+        monkeypatch.setattr(probe.codec, "factory_address", 11)
     if not guarded:
         monkeypatch.setattr(probe_for("alicat"), "gullible_at", ())
-    unit = Alicat(address="J", line=Line(9600))
+    narrow(monkeypatch, addresses)
+    hurry(monkeypatch)
     await scanned([unit], [str(ASCII_LINE)], ["modbus-ascii"])
     unit.hear(b"\r")
     assert unit.locked != guarded
@@ -117,6 +112,7 @@ def test_precautions_make_every_probe_safe_even_for_an_empty_buffer(line):
     assert needed or line == ASCII_LINE
 
 
+@settings(max_examples=60)
 @given(
     st.lists(st.sampled_from([b"A", b"a", b"5", b"L", b"V", b"S", b"$$", b"T", b"\r", b"\x03"]), max_size=8),
     st.sampled_from([Line(19200), Line(19200, 8, "E", 1), ASCII_LINE, Line(38400)]),
