@@ -1,5 +1,6 @@
 """What a session needs from a port, local or remote."""
 
+import os
 from abc import ABC, abstractmethod
 from typing import Protocol
 
@@ -24,10 +25,22 @@ class Connection(ABC):
     def write(self, data: bytes) -> None: ...
 
     @abstractmethod
+    def catch_up(self) -> None:
+        """Hand over now what has arrived while the loop was busy."""
+
+    @abstractmethod
     async def set_line(self, line: Line) -> None: ...
 
     @abstractmethod
     async def close(self) -> None: ...
+
+
+def read_waiting(descriptor: int) -> bytes:
+    """A failure is left for the transport to find."""
+    try:
+        return os.read(descriptor, 4096)
+    except OSError:
+        return b""
 
 
 def is_remote(url: str) -> bool:

@@ -11,7 +11,7 @@ from typing import cast
 from urllib.parse import urlsplit
 
 from console.bus import rfc2217
-from console.bus.connection import Connection, PortError, Receiver
+from console.bus.connection import Connection, PortError, Receiver, read_waiting
 from console.protocols.line import Line
 
 CONNECT_TIMEOUT_S = 3.0
@@ -44,6 +44,11 @@ class SocketConnection(Connection, asyncio.Protocol):
     def write(self, data: bytes) -> None:
         if not self._transport.is_closing():
             self._transport.write(data)
+
+    def catch_up(self) -> None:
+        tcp = self._transport.get_extra_info("socket")
+        if not self._transport.is_closing() and (data := read_waiting(tcp.fileno())):
+            self.data_received(data)
 
     async def set_line(self, line: Line) -> None:
         """The server's own configuration sets the line."""

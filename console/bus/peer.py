@@ -152,5 +152,6 @@ class Peer:
         if len(asked) > _REMEMBERED:
             del asked[min(asked, key=asked.__getitem__)]
         self._replies.move_to_end(reply)
-        if len(self._replies) > _REMEMBERED:
+        oldest_at = max(next(iter(self._replies.values())).values())
+        if len(self._replies) > _REMEMBERED or now - oldest_at > self.longest_window_s + 2 * BURST_GAP_S:
             self._replies.popitem(last=False)

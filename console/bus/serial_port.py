@@ -11,7 +11,7 @@ import serial_asyncio
 
 from console.bus import access
 from console.bus.adapters import AdapterTracker
-from console.bus.connection import Connection, PortError, Receiver
+from console.bus.connection import Connection, PortError, Receiver, read_waiting
 from console.config.model import Port
 from console.protocols.line import Line
 from console.pseudoterminal import is_pseudoterminal, publish_format
@@ -60,6 +60,10 @@ class SerialConnection(Connection, asyncio.Protocol):
             return
         if written < len(data):
             self._transport.write(data[written:])
+
+    def catch_up(self) -> None:
+        if not self._transport.is_closing() and (data := read_waiting(self._device.fileno())):
+            self.data_received(data)
 
     async def set_line(self, line: Line) -> None:
         if self._pseudoterminal:

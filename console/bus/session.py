@@ -156,6 +156,8 @@ class Session:
         pause_s = peer.codec.pause_s(peer.line)
         patience_until = max(monotonic(), self._rest_until) + peer.timeout_s + pause_s
         while True:
+            if self.keeper.connection:
+                self.keeper.connection.catch_up()
             self.flush(keep_unfinished=True)
             in_mid_frame = bool(self.buffer.strip(IDLE_BYTES))
             heard_until = max(

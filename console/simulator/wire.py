@@ -275,7 +275,8 @@ class Wire:
             request = target.line_end + self._faults.random.choice(reads)
             self._send(_Reply(target, line, request), now_s)
             seen = SeenLine(line.baud, line.bits, line.parity, line.stop)
-            self._answer(self._put_to_all(request, seen, UNTIMED), max(now_s, self._sending_ends_s))
+            end_s = max(now_s, self._sending_ends_s)
+            self._timeline.at(end_s, lambda: self._answer(self._put_to_all(request, seen, UNTIMED), end_s))
 
 
 def _client_line(seen: SeenLine | None, device: Line) -> Line:

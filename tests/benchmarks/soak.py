@@ -24,7 +24,9 @@ TIMEOUT_S = 0.04
 WIRES_PER_PROTOCOL = 6
 ROUNDS_PER_MIX = 25
 WRITE_SHARE = 0.05
-LOG_FRAMES = 200  # so that each log is full early on, as a real one is after some hours
+# The logs and the trends are bounded, but take up to a day to fill. Shortened, they cannot hide a leak.
+LOG_LENGTH = 25
+TREND_TIERS = ((0.1, 2), (1.0, 10))
 RATES = {
     **dict.fromkeys((Fault.ECHO, Fault.BURSTS, Fault.MISSING_BIAS), 1.0),
     **dict.fromkeys((Fault.STRAY_BEFORE, Fault.STRAY_AFTER, Fault.DUPLICATE, Fault.BABBLE), 0.1),
@@ -78,7 +80,7 @@ class Soak:
                     value = random.randint(1, 99) if random.random() < WRITE_SHARE else None
                     for problem in await self._round(bench, tally, value):
                         self.problems.append(f"{protocol} under {', '.join(mix)}: {problem}")
-                        self.problems += map(_describe, bench.engine.frames.after(0, LOG_FRAMES)[-25:])
+                        self.problems += map(_describe, bench.engine.frames.after(0, LOG_LENGTH))
         tally["faults"] += bench.wire.injected.total()
 
     async def _round(self, bench, tally, value):
@@ -120,7 +122,9 @@ async def soak(exchanges, seed, wires_per_protocol=WIRES_PER_PROTOCOL):
     """The results, and the memory in use after each quarter."""
     run, work = Soak(exchanges), []
     async with AsyncExitStack() as stack:
-        stack.enter_context(patch("console.engine.engine.FrameLog", partial(FrameLog, LOG_FRAMES)))
+        stack.enter_context(patch("console.engine.engine.FrameLog", partial(FrameLog, LOG_LENGTH)))
+        stack.enter_context(patch("console.engine.events.KEPT_EVENTS", LOG_LENGTH))
+        stack.enter_context(patch("console.engine.history._TIERS", TREND_TIERS))
         for number, protocol in enumerate(PROTOCOLS * wires_per_protocol):
             own_seed = 1000 * seed + number
             bench = await stack.enter_async_context(on_a_wire(protocol, seed=own_seed, timeout=TIMEOUT_S))

@@ -13,7 +13,7 @@ from console.simulator.faults import Fault
 from console.simulator.injector import on_nth
 from console.simulator.wire import Wire
 from tests.bus.subjects import PROTOCOLS, each_at_once, on_a_wire, subject
-from tests.support.bench import busbench, until
+from tests.support.bench import busbench, until, wait_for
 from tests.support.rig import bench_text
 
 
@@ -56,6 +56,19 @@ async def test_a_stall_of_the_machine_does_not_use_up_the_wait_for_a_late_reply(
         resumed_at = time.monotonic()
         await reading
         assert bench.peer.owes_until >= resumed_at + 0.3
+
+
+@pytest.mark.parametrize("protocol", ["modbus-rtu", "modbus-tcp"])
+async def test_what_came_while_the_loop_was_busy_is_dealt_with_before_the_next_request(protocol):
+    async with on_a_wire(protocol, timeout=5) as bench:
+        await bench.read("speed")
+        async with bench.session.turns:
+            bench.wire.inject(Fault.BABBLE)
+            # The second lot shows that the first was written, and the loop has had no turn meanwhile.
+            wait_for(lambda: bench.wire.injected[Fault.BABBLE] >= 2)
+            bench.wire.clear_faults()
+            await bench.session.make_way(bench.peer)
+            assert bench.engine.frames.last_sequence > 2
 
 
 async def test_one_duplicate_does_not_leave_every_later_reply_one_behind():

@@ -34,14 +34,17 @@ def writes(bench):
     return [change for change in bench.subject.instrument.changes if change.name != "write_enabled"]
 
 
+def is_enabled(bench):
+    return getattr(bench.subject.instrument, "write_enabled", False)
+
+
 async def recover(bench):
     bench.wire.clear_faults()
     bench.wire.tamper_request = bench.wire.tamper_reply = None
     while any(one.value is None for one in await bench.read(next(iter(bench.subject.truth)))):
         pass
-    instrument = bench.subject.instrument
-    assert not getattr(instrument, "write_enabled", False)
-    assert getattr(instrument, "waiting_for", None) is None
+    assert not is_enabled(bench)
+    assert getattr(bench.subject.instrument, "waiting_for", None) is None
 
 
 def carries_the_value(request):
@@ -55,7 +58,7 @@ async def test_a_write_goes_through_echo_strays_and_bursts():
             bench.wire.inject(fault)
             assert (await bench.write(57)).outcome == "confirmed"
             assert writes(bench) == [bench.subject.change(57)]
-            assert not getattr(bench.subject.instrument, "write_enabled", False)
+            assert not is_enabled(bench)
 
     await each_at_once(check, product(HARMLESS, PROTOCOLS))
 
@@ -66,12 +69,12 @@ async def test_on_a_lossy_bus_a_write_happens_at_most_once_and_its_outcome_is_tr
             await recover(bench)
             bench.wire.inject(fault, 0.3, spare_digits=True, late_s=0.2)
             for value in (57, 58):
-                before = len(writes(bench))
+                before, was_enabled = len(writes(bench)), is_enabled(bench)
                 result = await bench.write(value)
                 done = writes(bench)[before:]
                 assert done in ([], [bench.subject.change(value)]), result
                 assert result.outcome in ("unknown", "confirmed" if done else "failed"), result
-                if getattr(bench.subject.instrument, "write_enabled", False):
+                if is_enabled(bench) and not was_enabled:
                     assert "write-enable could not be switched off" in result.detail, result
             await recover(bench)
 
