@@ -17,7 +17,7 @@ from console.drivers.driver import Driver
 from console.drivers.probe import Identity, Probe, probe_for
 
 OVERHEAR_S = 3.0
-_ROUNDS, _ROUNDS_IF_TROUBLED, _LEAST_ROUNDS = 6, 24, 3
+_ROUNDS, _ROUNDS_IF_TROUBLED, _LEAST_ROUNDS = 8, 24, 3
 _ASKING_S, _ASKING_IF_TROUBLED_S = 1.0, 5.0
 _LATENESS_S = 0.8  # waited beyond the bench's timeout
 _RECENT_MASTER_S = 5.0

@@ -168,5 +168,5 @@ async def test_a_slow_meter_gets_a_timeout_that_suffices(monkeypatch):
 async def test_noise_is_not_taken_for_a_shared_address(monkeypatch):
     hurry(monkeypatch)
     monkeypatch.setattr("console.diagnose.doctor.doctor._ROUNDS_IF_TROUBLED", 10)
-    diagnosis = await diagnosis_of([Henix(address=2)], METER, "flipped_bit", rate=0.4)
+    diagnosis = await diagnosis_of([Henix(address=2)], METER, "flipped_bit", rate=0.5)
     assert [cause.kind for cause in diagnosis.causes] == ["noise"]
