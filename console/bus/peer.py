@@ -58,6 +58,7 @@ class Peer:
         self.latest_seen_s = 0.0  # the latest that any late reply came
         self._replies: OrderedDict[bytes, dict[bytes, float]] = OrderedDict()  # reply -> request -> when
         self._answers: deque[tuple[bytes, bytes]] = deque(maxlen=64)
+        self._answered_at: deque[float] = deque(maxlen=16)
 
     @property
     def late_window_s(self) -> float:
@@ -117,10 +118,11 @@ class Peer:
         lag_s = now - max(self._replies.get(reply, {}).values(), default=now)
         self.copy_lag_s = max(self.copy_lag_s, min(lag_s, self.timeout_s))
 
-    def may_be_answering(self, now: float) -> bool:
-        """A frame that comes now may be a late or doubled reply, and so does not prove a stream."""
+    def may_be_answering(self, frames: int, now: float) -> bool:
+        """So many frames since the last request may be late or doubled replies, and prove no stream."""
         asked_at = self.last_asked.ended_at if self.last_asked else -inf
-        return now < max(self.owes_until, asked_at + 2 * BURST_GAP_S) + 2 * BURST_GAP_S
+        copies = sum(at > asked_at - self.timeout_s for at in self._answered_at)
+        return frames <= copies or now < self.owes_until + 2 * BURST_GAP_S
 
     def is_wary(self, now: float) -> bool:
         return now - self.duplicated_at < WARY_FOR_S
@@ -143,6 +145,7 @@ class Peer:
 
     def accept(self, request: bytes, reply: bytes, now: float) -> None:
         self._answers.append((request, reply))
+        self._answered_at.append(now)
         self.remember(request, reply, now)
 
     def remember(self, request: bytes, reply: bytes, now: float) -> None:

@@ -107,11 +107,11 @@ class Soak:
         tally["good values"] += sum(reading.value is not None for reading in readings) - len(wrong)
         return problems + wrong
 
-    async def memory_mb(self, share):
+    async def memory(self, share):
         while self.exchanges < share * self.wanted:
             await asyncio.sleep(0.1)
         gc.collect()
-        return psutil.Process().memory_info().rss / 1e6
+        return psutil.Process().memory_info().rss / 1e6, sys.getallocatedblocks()
 
 
 def _describe(frame):
@@ -129,7 +129,7 @@ async def soak(exchanges, seed, wires_per_protocol=WIRES_PER_PROTOCOL):
             own_seed = 1000 * seed + number
             bench = await stack.enter_async_context(on_a_wire(protocol, seed=own_seed, timeout=TIMEOUT_S))
             work.append((protocol, bench, Random(own_seed)))
-        quarters = asyncio.gather(*(run.memory_mb(quarter / 4) for quarter in range(1, 5)))
+        quarters = asyncio.gather(*(run.memory(quarter / 4) for quarter in range(1, 5)))
         await asyncio.gather(*(run.work(*each) for each in work))
         return run, await quarters
 
@@ -153,12 +153,14 @@ def main():
         os.environ["XDG_STATE_HOME"] = folder  # for the journals
         run, memory = precise_loop.run(soak(options.exchanges, options.seed))
     print(table(run.tallies))
-    quarters = ", ".join(f"{mb:.1f}" for mb in memory)
-    print(f"\nMemory after each quarter: {quarters} MB. It took {monotonic() - started:.0f} s.")
+    sizes = ", ".join(f"{mb:.1f}" for mb, _ in memory)
+    blocks = ", ".join(f"{count // 1000}k" for _, count in memory)
+    print(f"\nAfter each quarter: {sizes} MB resident; {blocks} Python blocks.")
+    print(f"It took {monotonic() - started:.0f} s.")
     grew = (
-        options.exchanges >= 50_000 and memory[-1] > 1.05 * memory[1]
+        options.exchanges >= 50_000 and memory[-1][1] > 1.02 * memory[1][1]
     )  # a short run ends before the logs fill
-    for problem in run.problems + ["memory grew by more than 5 % in the second half"] * grew:
+    for problem in run.problems + ["memory grew by more than 2 % in the second half"] * grew:
         print(problem, file=sys.stderr)
     sys.exit(bool(run.problems or grew))
 

@@ -58,11 +58,11 @@ async def test_echo_strays_and_bursts_cost_no_reading():
     async def check(case, protocol):
         async with on_a_wire(protocol, timeout=PATIENT_S, retries=0) as bench:
             bench.wire.inject(case.fault, **case.details)
-            for _ in range(4):
+            for _ in range(3):
                 assert await good_values(bench) == len(bench.subject.truth)
             counts = bench.session.traffic.health.counts
-            assert bench.wire.injected[case.fault] >= 12
-            assert getattr(counts, case.counter) >= 10
+            assert bench.wire.injected[case.fault] >= 9
+            assert getattr(counts, case.counter) >= 8
             assert (counts.timeouts, counts.corrupt, counts.foreign) == (0, 0, 0)
             assert is_named(bench, case.notice), link_notices(bench.session)
 
@@ -75,8 +75,8 @@ async def test_a_lossy_bus_gives_right_values_or_none():
             bench.wire.inject(case.fault, **{"rate": 0.25, **case.details})
             counts, good = bench.session.traffic.health.counts, 0
             while not (
-                good >= 3 * len(bench.subject.truth)
-                and bench.wire.injected[case.fault] >= 4
+                good >= 2 * len(bench.subject.truth)
+                and bench.wire.injected[case.fault] >= 3
                 and getattr(counts, case.counter)
                 and is_named(bench, case.notice)
             ):

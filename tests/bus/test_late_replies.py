@@ -101,6 +101,17 @@ async def test_spare_replies_are_not_taken_for_a_meters_continuous_output(faults
         assert "streamed reading" not in {frame.meaning for frame in bench.engine.frames.after(0, 999)}
 
 
+async def test_a_run_of_copies_is_not_taken_for_continuous_output():
+    async with on_a_wire("henix", timeout=5) as bench:
+        await settled(bench)
+        bench.wire.inject(Fault.DUPLICATE, lag_s=0.3)
+        await bench.read()
+        await until(lambda: bench.peer.health.counts.duplicates >= 3)
+        bench.wire.clear_faults()
+        assert bench.subject.wrong(await bench.read("display")) == []
+        assert bench.engine.stations["dev"].driver.notices == []
+
+
 async def test_another_masters_late_reply_is_not_taken_for_ours():
     async with on_a_wire("modbus-rtu", timeout=0.2) as bench:
         await settled(bench)

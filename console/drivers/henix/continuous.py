@@ -21,20 +21,19 @@ class ContinuousOutput:
         self.is_ruled_out = False
         self._peer = peer
         self._checked_at = -inf
-        self._frames = 0
+        self._frames = 0  # since the last request
         self._counting_since: Asked | None = None
 
     def hear(self, display: Readings) -> bool:
         """Note a data frame that no request was waiting for."""
         if self._peer.last_asked is not self._counting_since:
-            self._counting_since = self._peer.last_asked
-            self.stream.reset()
+            self._count_afresh()
         self._frames += 1
         was_flowing = self.stream.is_flowing
         self.stream.hear(display)
-        if not was_flowing and self._peer.may_be_answering(monotonic()):
+        if not was_flowing and self._peer.may_be_answering(self._frames, monotonic()):
             self.stream.heard = min(self.stream.heard, FRAMES_TO_BELIEVE - 1)
-        if self.stream.is_flowing or monotonic() - self._checked_at > _RECHECK_AFTER_S:
+        if self._frames >= FRAMES_TO_BELIEVE or monotonic() - self._checked_at > _RECHECK_AFTER_S:
             self.is_ruled_out = False
         return self.stream.is_flowing
 
@@ -44,11 +43,14 @@ class ContinuousOutput:
         first_at = monotonic()
         await read_display()
         step_s = 1.5 * (monotonic() - first_at) + 3 * BURST_GAP_S
-        self._counting_since = self._peer.last_asked
-        self.stream.reset()
+        self._count_afresh()
         heard = -1
         while self._frames > heard and not self.stream.is_flowing:
             heard = self._frames
             await asyncio.sleep(step_s)
         self._checked_at = monotonic()
         self.is_ruled_out = not self.stream.is_flowing
+
+    def _count_afresh(self) -> None:
+        self._counting_since, self._frames = self._peer.last_asked, 0
+        self.stream.reset()
