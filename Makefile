@@ -21,6 +21,7 @@ screenshots: .venv/.dev
 
 bench: .venv/.dev
 	$(BIN)/python -m tests.benchmarks $(ONLY)
+	$(if $(ONLY),,$(BIN)/python -m tests.benchmarks.scan_speed)
 
 soak: .venv/.dev
 	$(BIN)/python -m tests.benchmarks.soak

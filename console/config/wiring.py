@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from console.config.model import Device, Port
 from console.protocols.codec import Address, Codec
 from console.protocols.registry import codec_for
@@ -48,7 +50,13 @@ def clashes(port: Port, devices: list[Device]) -> Iterator[Clash]:
 
 def warnings(devices: list[Device]) -> list[str]:
     codecs = list({device.protocol: _codec(device) for device in devices}.values())
+    fastest = max(devices, key=lambda device: device.line.baud, default=None)
     return [
+        f"{device.name}: it has no checksum, and hears {fastest.name}'s {fastest.line.baud} baud as random bytes, "
+        "which can spell a command. Give both one baud rate, or a port each."
+        for device in devices
+        if fastest and _codec(device).obeys_noise and device.line.baud < fastest.line.baud
+    ] + [
         f"{device.name}: {problem}"
         for device in devices
         for other in codecs
@@ -66,7 +74,8 @@ def _transport_problems(port: Port, device: Device, first: Device) -> Iterator[t
         yield "protocol", f"{codec.name} cannot share a port with {first.name}'s {first.protocol}. Move one."
     if codec.serial and (problem := codec.line_problem(device.line)):
         yield "line", problem
-    if codec.serial and is_socket and device.line != first.line:
+    # A receiver checks only the first stop bit, so their number need not agree.
+    if codec.serial and is_socket and replace(device.line, stop=1) != replace(first.line, stop=1):
         yield (
             "line",
             f"A socket:// port has one line, but {first.name} uses {first.line} and {device.name} "

@@ -2,6 +2,7 @@
 
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import contextmanager
+from time import time
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -166,7 +167,7 @@ async def run_step(engine: Engine, station: Station, step: Step, stops: int | No
 
 async def journalled(engine: Engine, step: Step, stops: int | None) -> Result:
     """`stops`: the engine's count when this was asked for; None for what a stop must not hold back."""
-    plan = step.plan
+    plan, begun = step.plan, time()
     entry = engine.journal.begin(plan.device, plan.what, plan.old, plan.new) if step.changes else None
     with _watch_for_sending(engine, stops) as sent:
         try:
@@ -184,7 +185,7 @@ async def journalled(engine: Engine, step: Step, stops: int | None) -> Result:
     )
     if entry:
         engine.journal.end(entry, result.outcome, result.detail)
-        engine.events.add("write", plan.device, str(result).removeprefix(plan.device).strip())
+        engine.events.add("write", plan.device, str(result).removeprefix(plan.device).strip(), begun)
     return result
 
 

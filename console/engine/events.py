@@ -23,9 +23,9 @@ class EventLog:
         self._events: deque[Event] = deque(maxlen=KEPT_EVENTS)
         self.last_sequence = 0
 
-    def add(self, kind: EventKind, source: str, text: str) -> None:
+    def add(self, kind: EventKind, source: str, text: str, when: float | None = None) -> None:
         self.last_sequence += 1
-        self._events.append(Event(self.last_sequence, time(), kind, source, text))
+        self._events.append(Event(self.last_sequence, when or time(), kind, source, text))
 
     def after(self, sequence: int) -> list[Event]:
         if sequence >= self.last_sequence:

@@ -60,6 +60,7 @@ class Codec(ABC):
     bauds: Sequence[int] = ()  # empty: any
     checksum: str | None = None  # BCC, CRC or LRC
     line_end: bytes = b""  # sent alone, it empties a device's buffer of other traffic
+    obeys_noise: bool = False  # its commands are so short that random bytes can spell one
     longest_frame: int
     serial: bool = True  # False: runs on TCP, and line settings mean nothing
     most_on_a_bus: int | None = None

@@ -7,6 +7,7 @@ from console.tui import ink
 from console.tui.frame_store import FrameStore
 from console.tui.ink import Row, Span
 
+_HEX_WIDTH = 42  # a whole HENIX reply
 _MARKED_KINDS = ("late", "duplicate", "foreign", "stray")
 
 
@@ -24,7 +25,7 @@ def frame_row(frame: Frame, store: FrameStore, width: int, *, with_latency: bool
     latency = "" if frame.latency_s is None else f"{frame.latency_s * 1000:.0f} ms"
     name_width = 8 if width < 100 else 12
     room = max(width - 25 - name_width - 7 * with_latency, 2)
-    meaning_width = min(room * 11 // 20, 52)
+    meaning_width = min(max(room - _HEX_WIDTH, min(room * 11 // 20, 26)), 52)
     return [
         (f"{ink.clock(frame.time, millis=True)} ", "dim"),
         (

@@ -24,10 +24,11 @@ _TELL_EVERY_S = 0.2
 class ScanNews(Struct):
     finding: Finding | None = None
     progress: Progress | None = None
+    note: str = ""
 
 
 @request
-async def scan(caller: Caller, where: str, plan: ScanPlan, on_news: Callable[[ScanNews], None]) -> list[str]:
+async def scan(caller: Caller, where: str, plan: ScanPlan, on_news: Callable[[ScanNews], None]) -> None:
     told_at = 0.0
 
     def tell_progress(progress: Progress) -> None:
@@ -39,7 +40,13 @@ async def scan(caller: Caller, where: str, plan: ScanPlan, on_news: Callable[[Sc
     async with caller.engine.borrow(where, None, "a scan") as port:
         if port.sniffer:
             raise UsageError(f"The port {port.port.name} only listens. Set its mode to poll to scan it.")
-        return await scanner.scan(port.session, plan, lambda found: on_news(ScanNews(found)), tell_progress)
+        await scanner.scan(
+            port.session,
+            plan,
+            lambda found: on_news(ScanNews(found)),
+            tell_progress,
+            lambda note: on_news(ScanNews(note=note)),
+        )
 
 
 @request

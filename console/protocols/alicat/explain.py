@@ -23,11 +23,12 @@ _MIX = re.compile(r"(\d{3})((?: +[\d.]+% +\S+)*) *")
 _TOKEN = re.compile(r" *[^ ]+(?: +\Z)?")
 _EVERYDAY_NUMBER = rb"[+-]?\d{1,6}\.\d{1,5}"
 _EVERYDAY = re.compile(
-    rb"[A-Z](?:\$\$[VTLU]|\$\$R2[123]|\?\?[DM]\*)\r|[A-Z]?(?: %b){4,7}(?: [\w-]{1,8})+\r" % _EVERYDAY_NUMBER
+    rb"[A-Z](?:\$\$[VTLU]|\$\$R2[123]|\?\?[DM]\*)\r|[A-Z]?(?: %b){4,7}(?: {1,6}[\w-]{1,8})+\r"
+    % _EVERYDAY_NUMBER
 )
 _EVERYDAY_START = re.compile(
     rb"[A-Z][$?]{0,2}|[A-Z][$?]{2}[\w*]{1,3}|[A-Z]?(?: %b){0,7} [+-]?(?:\d{1,6}\.?)?"
-    rb"|[A-Z]?(?: %b){1,7}|[A-Z]?(?: %b){4,7}(?: [\w-]{1,8}){1,3} ?" % ((_EVERYDAY_NUMBER,) * 3)
+    rb"|[A-Z]?(?: %b){1,7}|[A-Z]?(?: %b){4,7}(?: {1,6}[\w-]{1,8}){0,3} {0,6}" % ((_EVERYDAY_NUMBER,) * 3)
 )
 
 

@@ -79,6 +79,7 @@ class AlicatCodec(Codec):
     factory_line = Line(19200, 8, "N", 1)
     bauds = (2400, 4800, 9600, 19200, 38400, 57600, 115200)
     line_end = b"\r"
+    obeys_noise = True
     longest_frame = 201
     grammar_home = "alicat.explain.AlicatGrammar"
 

@@ -100,6 +100,11 @@ class HenixGrammar(Grammar):
                 f"{after[0]:02X} is the BCC computed without {left_out}. "
                 "It must cover every byte from STX to ETX, both included."
             ]
+        if len(after) == 1 and (wrong := after[0] ^ computed[0]).bit_count() == 1:
+            return [
+                f"The two differ in bit {wrong.bit_length() - 1} alone, as when noise flips that bit of one byte. "
+                "A BCC cannot tell which byte."
+            ]
         return []
 
     def _shortfall(self, data: bytes) -> list[str]:

@@ -49,6 +49,7 @@ class BenchScreen(Page, inherit_bindings=False):
         self._cards = Cards(lambda: self.view, large_digits=not self.shell.looks.ascii_only)
         self._notices = Prose(id="notices")
         self._frames = Lines(self._draw_frames, id="frames")
+        self._longest_name = 0
         self._welcomed_for: object = None
 
     @property
@@ -78,6 +79,7 @@ class BenchScreen(Page, inherit_bindings=False):
             for port in bench.ports
             for name in (None, *(device.name for device in bench.devices_on(port)))
         ]
+        self._longest_name = max((len(device.title) for device in bench.devices.values()), default=0)
         if first:
             self._tree.cursor = next((at for at, node in enumerate(self._branches) if node.device), 0)
         self._tree.show_lazily(len(self._branches), self._tree_row)
@@ -133,7 +135,7 @@ class BenchScreen(Page, inherit_bindings=False):
         if reading:
             doubted = reading.quality == "suspect"
             value = [(reading.text[:12] + "?" * doubted, "warn" if doubted else "")]
-            value += [(f" {ink.pad(reading.unit, 4)}", "dim")] * (width >= 26)
+            value += [(f" {ink.pad(reading.unit, 4)}", "dim")] * (width >= self._longest_name + 16)
         return ink.spread(
             [(f"  {look.symbol} ", look.tones), (view.bench.devices[name].title, "")], value, width
         )

@@ -65,7 +65,8 @@ class ScanScreen(JobPage):
         return self._bar, self._list, self._remarks
 
     async def work(self) -> None:
-        self._notes = await self.owner.link.call(diagnosis.scan, self._where, self._plan, self._take)
+        self._notes = []
+        await self.owner.link.call(diagnosis.scan, self._where, self._plan, self._take)
         self._progress = Progress(1.0, 0.0, "")
 
     def update(self) -> None:
@@ -153,6 +154,7 @@ class ScanScreen(JobPage):
 
     def _take(self, news: diagnosis.ScanNews) -> None:
         self._progress = news.progress or self._progress
+        self._notes += [news.note] * bool(news.note)
         if (finding := news.finding) is None:
             return
         wire = codec_for(finding.protocol).wire

@@ -26,7 +26,7 @@ _MOST_UNITS = 3
 
 class TrendScreen(JobPage):
     HELP = (
-        "Points with one unit share a chart. A gap is missing or suspect data, and a vertical line is a write. "
+        "Points with one unit share a chart. A gap is missing or suspect data, and ▼ marks a write. "
         "Thinning keeps each stretch's least and greatest value, so no spike is lost."
     )
     BINDINGS: ClassVar[list[BindingType]] = [

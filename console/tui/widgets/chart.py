@@ -45,11 +45,9 @@ class Chart(PlotWidget, can_focus=False, inherit_bindings=False):
         x_range: tuple[float, float],
         marks: Sequence[float] = (),
     ) -> None:
-        """Each curve has a tone. `marks` are vertical lines."""
+        """Each curve has a tone. `marks` are times to point at."""
         self.clear()
         light, fine = self._looks.light, None if self._looks.ascii_only else HiResMode.BRAILLE
-        for x in marks:
-            self.add_v_line(x, "dim")
         for (xs, ys), tone in curves:
             if len(xs) == 1:
                 self.scatter(xs, ys, "•", ink.colour(tone, light))
@@ -57,6 +55,8 @@ class Chart(PlotWidget, can_focus=False, inherit_bindings=False):
                 self.plot(xs, ys, ink.colour(tone, light), fine)
         values = [y for (_, ys), _ in curves for y in ys] or [0.0]
         margin = max((max(values) - min(values)) / 10, abs(max(values)) / 500) or 0.5
+        if marks:
+            self.scatter(marks, [max(values) + 0.95 * margin] * len(marks), "▼", "bold")
         self.set_xlimits(*x_range)
         self.set_ylimits(min(values) - margin, max(values) + margin)
         self.set_ylabel(ink.pad(unit, 9).strip().replace("[", "(").replace("]", ")").replace("\\", "/"))

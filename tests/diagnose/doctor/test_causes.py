@@ -106,10 +106,7 @@ async def test_a_wrong_bench_is_named_and_its_mend_works(monkeypatch, instrument
         ([Alicat(), Alicat(setpoint=3)], ALICAT, None, "shared_address", "UNIT ID"),
         ([Henix(address=2)], METER, "swapped_wires", "swapped", "terminals 12 and 13"),
         ([Alicat(firmware="manual")], ALICAT, "swapped_wires", "swapped", "Swap"),
-        pytest.param(
-            *([Alicat()], ALICAT, "swapped_wires", "swapped", "Swap"),
-            marks=pytest.mark.xfail(reason="the search for an inverted frame knows no padded gas column"),
-        ),
+        ([Alicat()], ALICAT, "swapped_wires", "swapped", "Swap"),
         ([Lintec()], LINTEC, "missing_bias", "bias", "bias resistors"),
         ([Henix(address=2)], METER, "echo", "echo", "jumper"),
         ([Henix(address=2)], METER, "busy", "busy", "keys"),

@@ -1,0 +1,39 @@
+"""Every benchmark, as a Markdown table. Name some to run only those: make bench ONLY='modbus demo'"""
+
+import os
+import sys
+import tempfile
+from contextlib import chdir
+
+from tests.benchmarks import cost, polling
+
+ALL = (
+    *(polling.modbus, polling.alicat, polling.henix, polling.dead_devices, polling.eight_ports),
+    *(cost.demo, cost.start, cost.memory),
+)
+
+
+def main(names):
+    by_name = {one.__name__: one for one in ALL}
+    if unknown := set(names) - set(by_name):
+        sys.exit(f"There is no benchmark {unknown.pop()}. Choose from: {', '.join(by_name)}")
+    all_met = True
+    print("| measure | target | busbench | beside it | met |\n|---|---|---|---|---|")
+    with tempfile.TemporaryDirectory(prefix="bb-") as folder, chdir(folder):
+        os.environ.update(
+            dict.fromkeys(("XDG_CONFIG_HOME", "XDG_STATE_HOME", "BUSBENCH_RUNTIME_DIR"), folder)
+        )
+        for name in names or by_name:
+            for *cells, is_met in by_name[name]():
+                all_met &= is_met
+                print(
+                    "|",
+                    " | ".join([*(cell.strip() for cell in cells), "yes" if is_met else "**no**"]),
+                    "|",
+                    flush=True,
+                )
+    sys.exit(not all_met)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,202 @@
+"""What the console costs: terminal output, CPU, start-up and memory."""
+
+import asyncio
+import gc
+import multiprocessing
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from statistics import median
+
+import psutil
+
+from console.protocols.line import Line
+from console.simulator.henix import Henix
+from tests.benchmarks.far_end import far_end
+from tests.benchmarks.polling import MEASURE_S, modbus_devices, write_bench
+from tests.benchmarks.screen import on_screen
+from tests.support.programs import BUSBENCH
+
+_EMPTY_APP = """
+from textual.app import App
+from textual.widgets import Label
+class Empty(App):
+    def compose(self):
+        yield Label("ready")
+Empty().run()
+"""
+_STARTS = 7
+
+
+def demo():
+    for flags, target in (((), 15), (("--slow-link",), 3)):
+        with on_screen(BUSBENCH, "demo", *flags) as screen:
+            screen.wait_for(b"6 of 7 online")
+            time.sleep(3)
+            console = psutil.Process(screen.process.pid)
+            processes = [console, *console.children()]  # the simulator is the engine's child
+
+            def totals(processes=processes, screen=screen):
+                return screen.bytes_sent / 1000, sum(sum(one.cpu_times()[:2]) for one in processes)
+
+            before = totals()
+            time.sleep(2 * MEASURE_S)
+            sent, cpu = (
+                (late - early) / (2 * MEASURE_S) for early, late in zip(before, totals(), strict=True)
+            )
+        yield (
+            f"terminal output, demo at 120x40 {' '.join(flags)}",
+            f"{target} kB/s",
+            f"{sent:.1f} kB/s",
+            "",
+            sent <= target,
+        )
+        if not flags:
+            yield "CPU, console and engine on the demo", "15 %", f"{cpu * 100:.1f} %", "", cpu <= 0.15
+
+
+def _seconds_until(pattern, *command):
+    with on_screen(*command) as screen:
+        return screen.wait_for(pattern) - screen.started
+
+
+def _seconds_of(*command):
+    started = time.monotonic()
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    return time.monotonic() - started
+
+
+def start():
+    def usual(measure, *arguments):
+        return median(measure(*arguments) for _ in range(_STARTS))
+
+    def row(title, seconds, target, most_s):
+        return (
+            title,
+            target,
+            f"{seconds * 1000:.0f} ms",
+            f"empty app {empty_s * 1000:.0f} ms",
+            seconds <= most_s,
+        )
+
+    empty_s = usual(_seconds_until, b"ready", sys.executable, "-c", _EMPTY_APP)
+    live, line = rb"[1-9] of \d online", Line(9600, 8, "N", 2)
+    yield row(
+        "start to first value, demo",
+        usual(_seconds_until, live, BUSBENCH, "demo"),
+        "2 × empty app",
+        2 * empty_s,
+    )
+    for title, instruments, profile, point in (
+        ("HENIX", [Henix(address=1)], "henix-ms65", "display"),
+        ("Modbus", modbus_devices(1, line), "./block.toml", "r0"),
+    ):
+        with far_end([instruments]) as far:
+            write_bench(far.paths, line, [1], profile)
+            yield row(
+                f"start to first value, {title}",
+                usual(_seconds_until, live, BUSBENCH),
+                "2 × empty app",
+                2 * empty_s,
+            )
+            taken = []
+            (tally,) = far.measure(
+                lambda: taken.append(usual(_seconds_of, BUSBENCH, "read", f"p0d1.{point}"))
+            )  # noqa: B023
+        wire_s = tally.least_s / _STARTS
+        target = f"½ empty app + {wire_s * 1000:.0f} ms"
+        yield row(f"`read` of one point, {title}", taken[0], target, empty_s / 2 + wire_s)
+
+
+async def _live_days(devices, report):
+    """The real engine and the console's real view, fed two days of readings at once."""
+    from console.bus.frames import LOG_CAPACITY, Frame
+    from console.config.bench import parse_bench
+    from console.engine import rpc
+    from console.engine.caller import Caller
+    from console.engine.engine import Engine
+    from console.engine.reading import Reading
+    from console.engine.requests import viewing
+    from console.engine.state import Snapshot
+    from console.engine.target import Target
+    from console.tui.app import ConsoleApp
+    from console.tui.view import BenchView
+
+    del ConsoleApp  # imported for its weight
+    text = "".join(f'[ports.p{n}]\nurl = "/nowhere/{n}"\n' for n in range(10)) + "".join(
+        f'[devices.d{n}]\nport = "p{n % 10}"\nprofile = "alicat-mfc"\naddress = "{chr(65 + n // 10)}"\n'
+        for n in range(devices)
+    )
+    engine = Engine(Target(bench=parse_bench(text)))
+    await engine.set_bench(engine.target.bench)
+    view, sizes, now = BenchView(engine.bench), [], 0.0
+    points = ("pressure", "temperature", "volumetric_flow", "mass_flow", "setpoint")
+    # Each stretch is sampled just finely enough to fill every bucket that will be kept of it.
+    day = [120.0] * 690 + [15.0] * 200 + [1.0] * 570 + [0.1] * 300
+    for _ in range(2):
+        started = time.process_time()
+        for step_s in day:
+            now += step_s
+            for name, station in engine.stations.items():
+                for point in points:
+                    reading = Reading(
+                        time=now, device=name, point=point, value=now % 7, unit="", quality="good"
+                    )
+                    station.board.post(reading, now, step_s)
+        posting_s = time.process_time() - started
+        for n in range(LOG_CAPACITY):
+            data = f"A +014.70 +025.00 +02.0004 +02.{n:06} +02.0004 N2\r".encode()
+            meaning = f"mass flow +02.{n:06}, setpoint +02.0004, N2"
+            engine.frames.add(
+                Frame(
+                    time=now + n,
+                    port="p0",
+                    sent=False,
+                    kind="reply",
+                    data=data,
+                    line="19200 8N1",
+                    meaning=meaning,
+                    answers=n,
+                    latency_s=n / 7,
+                )
+            )
+        while view.cursor.frame < engine.frames.last_sequence:
+            view.apply(rpc.unpack(rpc.pack(await viewing.sample(Caller(engine), view.cursor)), Snapshot))
+        gc.collect()
+        sizes.append(psutil.Process().memory_info().rss / 1e6)
+    await engine.close()
+    report.send((*sizes, posting_s / (len(day) * devices * len(points))))
+
+
+def _live(devices, report):
+    with suppress(KeyboardInterrupt):
+        asyncio.run(_live_days(devices, report))
+
+
+def memory():
+    results = {}
+    for devices in (25, 125, 250):
+        ours, theirs = multiprocessing.Pipe()
+        process = multiprocessing.get_context("spawn").Process(target=_live, args=(devices, theirs))
+        process.start()
+        theirs.close()
+        results[devices] = one_day, two_days, _ = ours.recv()
+        process.join()
+        figures = f"{one_day:.0f} MB; after a second day {two_days:.0f} MB"
+        yield (
+            f"memory, {devices} devices, full log and a day",
+            "flat, 250 MB",
+            figures,
+            "",
+            two_days < min(250, 1.1 * one_day),
+        )
+    costs = [results[devices][2] * 1e6 for devices in results]
+    figures = ", ".join(f"{cost:.1f}" for cost in costs) + " µs"
+    yield (
+        "CPU for a reading, at 25, 125 and 250 devices",
+        "the same",
+        figures,
+        "",
+        max(costs) < 1.5 * min(costs),
+    )

@@ -1,0 +1,132 @@
+"""How close polling comes to the wire's limit, with the console open."""
+
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+from statistics import median
+
+import tomli_w
+
+from console.protocols.line import Line
+from console.simulator.alicat import Alicat
+from console.simulator.henix import Henix
+from console.simulator.modbus import ModbusDevice
+from tests.benchmarks.far_end import far_end
+from tests.benchmarks.peers import REGISTERS
+from tests.benchmarks.screen import on_screen
+from tests.support.programs import BUSBENCH
+
+SETTLE_S, MEASURE_S = 3, 10
+
+
+def modbus_pause_s(line):
+    return 3.5 * line.character_s if line.baud <= 19200 else 0.00175
+
+
+def modbus_devices(count, line):
+    return [
+        ModbusDevice(address=n + 1, line=line, holding=dict.fromkeys(range(REGISTERS), n))
+        for n in range(count)
+    ]
+
+
+def write_bench(paths, line, addresses, profile="./block.toml"):
+    points = {f"r{n}": {"table": "holding", "address": n} for n in range(REGISTERS)}
+    Path("block.toml").write_text(tomli_w.dumps({"protocol": "modbus-rtu", "points": points}))
+    ports = {f"p{n}": {"url": path, "line": str(line)} for n, path in enumerate(paths)}
+    devices = {
+        f"{port}d{address}": {"port": port, "profile": profile, "address": address, "interval": 0}
+        for port in ports
+        for address in addresses
+    }
+    Path("bench.toml").write_text(tomli_w.dumps({"ports": ports, "devices": devices}))
+
+
+@contextmanager
+def console_on(paths, line, addresses, profile="./block.toml", settle_s=SETTLE_S):
+    write_bench(paths, line, addresses, profile)
+    with on_screen(BUSBENCH) as screen:
+        screen.wait_for(rb"[1-9]\d* of \d+ online")
+        time.sleep(settle_s)
+        yield screen
+
+
+def _shown(tally):
+    return f"{tally.share:.1%}".replace("%", " %") + f", {tally.short_pauses} short" * bool(
+        tally.short_pauses
+    )
+
+
+def _one_device(title, instrument, pause_s, profile, target, peers):
+    line = instrument.line
+    with far_end([[instrument]], pause_s) as far, console_on(far.paths, line, [instrument.address], profile):
+        (ours,) = far.measure(lambda: time.sleep(MEASURE_S))
+    theirs = {}
+    for name in peers:
+        with far_end([[instrument]], pause_s) as far:
+            command = [sys.executable, "-m", "tests.benchmarks.peers", name, far.paths[0], str(line.baud)]
+            with subprocess.Popen(command, cwd=Path(__file__).parents[2]) as peer:
+                time.sleep(SETTLE_S)
+                (theirs[name],) = far.measure(lambda: time.sleep(MEASURE_S))
+                peer.terminate()
+    # One exchange may fall either side of the measured stretch.
+    fair = [
+        one.share * (1 - 1 / one.exchanges)
+        for one in theirs.values()
+        if one.exchanges and not one.short_pauses
+    ]
+    is_met = ours.share >= max([target, *fair]) and not ours.short_pauses
+    beside = "; ".join(f"{name} {_shown(tally)}" for name, tally in theirs.items())
+    return f"{title} at {line.baud}", f"{target * 100:.0f} %", _shown(ours), beside, is_met
+
+
+def modbus():
+    for baud, target in ((9600, 0.97), (38400, 0.95)):
+        line, peers = Line(baud, 8, "N", 2), ("minimalmodbus", "libmodbus", "pymodbus")
+        yield _one_device(
+            "Modbus", *modbus_devices(1, line), modbus_pause_s(line), "./block.toml", target, peers
+        )
+
+
+def alicat():
+    for baud, target in ((19200, 0.97), (57600, 0.95)):
+        yield _one_device("Alicat", Alicat(line=Line(baud), lively=True), 0, "alicat-mfc", target, ["alicat"])
+
+
+def henix():
+    yield _one_device("HENIX", Henix(lively=True), 0.001, "henix-ms65", 0.97, [])
+
+
+def dead_devices():
+    line, rates = Line(9600, 8, "N", 2), []
+    for listed in (26, 31):
+        with (
+            far_end([modbus_devices(26, line)]) as far,
+            console_on(far.paths, line, range(1, listed + 1), settle_s=15),
+        ):
+            (tally,) = far.measure(lambda: time.sleep(3 * MEASURE_S))
+        rates.append(tally.exchanges / tally.seconds)
+    kept = rates[1] / rates[0]
+    yield "31 devices, 5 dead: rate kept by the live", "90 %", f"{kept * 100:.1f} %", "", kept >= 0.9
+
+
+def eight_ports():
+    line, delays_s = Line(9600, 8, "N", 2), []
+
+    def step_through_the_tree():
+        for address in range(2, 31):
+            delays_s.append(screen.seconds_from_key_to(b"\x1b[B", rb"\[7[;\d]*m[^\x1b]*p0d%d " % address))
+            time.sleep(0.33)
+
+    with (
+        far_end([modbus_devices(31, line) for _ in range(8)], modbus_pause_s(line)) as far,
+        console_on(far.paths, line, range(1, 32), settle_s=6) as screen,
+    ):
+        tallies = far.measure(step_through_the_tree)
+    worst = min(tallies, key=lambda tally: tally.share)
+    is_met = worst.share >= 0.95 and not any(tally.short_pauses for tally in tallies)
+    yield "8 ports of 31 devices: the slowest port", "95 %", _shown(worst), "", is_met
+    figures = f"median {median(delays_s) * 1000:.0f} ms, worst {max(delays_s) * 1000:.0f} ms"
+    yield "the same: key to paint", "50 ms", figures, "", max(delays_s) < 0.05

@@ -1,0 +1,141 @@
+"""Pictures of the real console on the demo bench, for the README and the manual."""
+
+import asyncio
+import os
+import tempfile
+from contextlib import chdir
+from html import escape
+from pathlib import Path
+
+from rich.cells import cell_len
+from rich.segment import Segment
+from rich.style import Style
+
+from console.engine.target import demo_target
+from tests.support.console import seated
+
+FOLDER = Path(__file__).parents[1] / "screenshots"
+_PAPER, _INK = "#161a21", "#d6dbe3"
+_ANSI = (_PAPER, "#f07178", "#8cc882", "#e5c07b", "#61a0ef", "#c68cdd", "#56becc", _INK, "#5c6574")
+_WIDE, _TALL = 9, 18
+# Drawn, not typed: a viewer's font seldom joins them up. These have an arm up, right, down and left.
+_ARMS = ("│╰╯└┘├┤┴┼┃┗┛┣┫┻╋╹", "─╭╰┌└├┬┴┼━┏┗┣┳┻╋╺", "│╭╮┌┐├┤┬┼┃┏┓┣┫┳╋╻", "─╮╯┐┘┤┬┴┼━┓┛┫┳┻╋╸")
+_THIN = "─│╭╮╰╯┌┐└┘├┤┬┴┼"
+_BRAILLE_DOTS = ((0, 0), (0, 1), (0, 2), (1, 0), (1, 1), (1, 2), (0, 3), (1, 3))
+
+
+def _outline(character, x, y):
+    """The rectangles that make up a drawing character; None for any other."""
+    if any(arms := [character in having for having in _ARMS]):
+        size = 1 if character in _THIN else 3
+        left, top = x + (_WIDE - size) // 2, y + (_TALL - size) // 2
+        boxes = (
+            (left, y, size, top + size - y),
+            (left, top, x + _WIDE - left, size),
+            (left, top, size, y + _TALL - top),
+            (x, top, left + size - x, size),
+        )
+        return [box for box, arm in zip(boxes, arms, strict=True) if arm]
+    if "▁" <= character <= "█":
+        height = (ord(character) - ord("▁") + 1) * _TALL // 8
+        return [(x, y + _TALL - height, _WIDE, height)]
+    if "\u2800" <= character <= "\u28ff":
+        dots = (dot for bit, dot in enumerate(_BRAILLE_DOTS) if ord(character) >> bit & 1)
+        return [(x + 1 + 4.5 * across, y + 1 + 4.5 * down, 2.5, 2.5) for across, down in dots]
+    return None
+
+
+def _colour(colour, default):
+    return default if colour is None or colour.number is None else _ANSI[min(colour.number, 8)]
+
+
+def _elements(text, style, x, y):
+    ink = _colour(style.color, _INK)
+    if style.reverse:
+        yield f'<rect x="{x}" y="{y}" width="{cell_len(text) * _WIDE}" height="{_TALL}" fill="{ink}"/>'
+        ink = _PAPER
+    paint = f'fill="{ink}"' + ' opacity=".6"' * bool(style.dim)
+    boxes, letters = [], []
+    for character in text:
+        if (outline := _outline(character, x, y)) is not None:
+            boxes += outline
+        elif character != " ":
+            letters.append((x, character))
+        x += cell_len(character) * _WIDE
+    if boxes:
+        yield f'<path {paint} d="{"".join(f"M{a} {b}h{w}v{h}h-{w}z" for a, b, w, h in boxes)}"/>'
+    if letters:
+        places, word = " ".join(str(at) for at, _ in letters), escape("".join(one for _, one in letters))
+        weight = ' font-weight="bold"' * bool(style.bold)
+        yield f'<text x="{places}" y="{y + 14}" {paint}{weight}>{word}</text>'
+
+
+def picture(seat, name):
+    width, height = (seat.app.size.width + 2) * _WIDE, (seat.app.size.height + 1) * _TALL
+    parts = [
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}" width="{width}" '
+        'font-family="DejaVu Sans Mono,Menlo,Consolas,monospace" font-size="15">',
+        f'<rect width="{width}" height="{height}" rx="8" fill="{_PAPER}"/>',
+    ]
+    for row, line in enumerate(Segment.split_lines(one for one in seat.segments if not one.control)):
+        x = _WIDE
+        for text, style, _ in Segment.simplify(line):
+            parts += _elements(text, style or Style(), x, row * _TALL + _TALL // 2)
+            x += cell_len(text) * _WIDE
+    (FOLDER / f"{name}.svg").write_text("\n".join([*parts, "</svg>\n"]), "utf-8")
+
+
+async def tour(seat):
+    async def shoot(name, *marks):
+        await seat.expect(*marks)
+        await asyncio.sleep(1)
+        picture(seat, name)
+
+    await seat.expect("6 of 7 online")
+    for flow in ("7.5", "4", "6"):
+        await asyncio.sleep(14)
+        await seat.palette("n2 setpoint")
+        await seat.expect("0 to 10")
+        await seat.enter(flow)
+    await asyncio.sleep(16)
+    await shoot("console", "6 of 7 online")
+    await seat.palette("n2 trends")
+    await shoot("trends", "mean")
+    await seat.press("escape", "f")
+    await seat.expect("following")
+    await seat.press("e", *["right"] * 13)
+    await shoot("inspector", "✕ EB")
+    await seat.press("escape")
+    await seat.palette("argon")
+    await seat.expect("preset 3")
+    await seat.palette("argon valve")
+    await seat.expect("unchanged")
+    await seat.press("o", "enter")
+    await shoot("device", "unregulated")
+    await seat.press("escape", "escape", "w")
+    await shoot("worksheet", "not read from")
+    await seat.press("escape", "n")
+    await seat.expect("Scan which port?")
+    await seat.press("enter")
+    await shoot("scan", "Found 2")
+    await seat.press("escape", "e")
+    await seat.expect("Edit hopper")
+    await seat.fill(line="19200 8N2")
+    await seat.expect("Press d")
+    await seat.press("d")
+    await shoot("doctor", "Press m")
+
+
+async def main():
+    async with seated(demo_target(), size=(108, 34)) as seat:
+        await tour(seat)
+
+
+if __name__ == "__main__":
+    FOLDER.mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix="bb-") as folder, chdir(folder):
+        os.environ.pop("NO_COLOR", None)
+        os.environ.update(
+            dict.fromkeys(("XDG_CONFIG_HOME", "XDG_STATE_HOME", "BUSBENCH_RUNTIME_DIR"), folder)
+        )
+        asyncio.run(main())
