@@ -130,6 +130,14 @@ async def test_damage_to_an_alicats_first_list_of_columns_mislabels_nothing():
     await each_at_once(check, [(b"SLPM", b"LPM"), (b"005 Mass", b"00 Mass"), (b"005 Mass", b"007 Mass")])
 
 
+async def test_an_alicats_list_that_twice_lacks_the_same_line_is_not_believed():
+    async with on_a_wire("alicat", timeout=PATIENT_S) as bench:
+        spoilers = [on_nth(n, lambda reply: reply.replace(b"D05", b"D\x9f5"), b"D00") for n in (1, 2)]
+        bench.wire.tamper_reply = lambda reply: spoilers[0](spoilers[1](reply))
+        [flow] = await bench.read("mass_flow")
+        assert flow.value == bench.subject.truth["mass_flow"]
+
+
 async def test_a_clean_bus_has_nothing_to_report():
     async def check(protocol):
         async with on_a_wire(protocol, timeout=PATIENT_S) as bench:
