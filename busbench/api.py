@@ -8,7 +8,6 @@ from pathlib import Path
 
 from console.config.bench import load_bench
 from console.config.locate import find_bench
-
 from console.engine.change import Result
 from console.engine.connect import linked
 from console.engine.launch import find_or_start

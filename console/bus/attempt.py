@@ -1,5 +1,6 @@
 """One sending of one request, and the judgement of what came back."""
 
+from functools import partial
 from time import monotonic
 from typing import Generic
 
@@ -12,7 +13,7 @@ from console.protocols.codec import VERDICT_MEANINGS, Role
 from console.protocols.pieces import Piece
 
 _LOOK_EVERY_S = 0.05
-_LONGEST_LIST_S = 3.0
+_LONGEST_LIST_BYTES, _LONGEST_LIST_DELAY_S = 2000, 2.0
 _HEAD_BYTES = 3
 OTHER_MASTER = "another master is asking the same device"
 
@@ -118,9 +119,8 @@ class Attempt(Generic[T]):
             last = found[-1].result
             if isinstance(last, Refused) or exchange.is_last(last) or self._list_has_ended:
                 return now
-            return min(
-                self._session.last_byte_at + peer.timeout_s, sent_until + self._reply_s + _LONGEST_LIST_S
-            )
+            longest_s = peer.timeout_s + _LONGEST_LIST_BYTES * peer.line.character_s + _LONGEST_LIST_DELAY_S
+            return min(self._session.last_byte_at + peer.timeout_s, sent_until + longest_s)
         if exchange.kind != "read" or exchange.unmistakable:
             self._chosen = found[:1]
             return now
@@ -139,9 +139,10 @@ class Attempt(Generic[T]):
         reply_s = len(reply) * peer.line.character_s
         request_s = len(self.request) * peer.line.character_s
         pause_s = self._session.last_byte_at - self._started_at - request_s - reply_s
-        is_early = pause_s < min(peer.pauses_s, default=pause_s) - reply_s / 2
+        may_be_copy = self._may_lag or peer.replied_lately(reply, now)
+        is_early = may_be_copy and pause_s < min(peer.pauses_s, default=pause_s) - reply_s / 2
         peer.pauses_s.append(pause_s)
-        return is_early and (self._may_lag or peer.replied_lately(reply, now))
+        return is_early
 
     def _is_damaged_reply(self) -> bool:
         """The bytes are surely the reply, spoilt: so no late one is to be feared."""
@@ -224,12 +225,15 @@ class Attempt(Generic[T]):
             traffic.record("foreign", found.frame, peer, "may answer another master, not used")
             return
         latency_s = max(latency_s, 0.0)
-        meaning = str(result) if isinstance(result, Refused) else self._exchange.describe(result)
         first = found is self._chosen[0]
-        traffic.record("reply", found.frame, peer, meaning, latency_s=latency_s if first else None)
+        frame = traffic.record("reply", found.frame, peer, latency_s=latency_s if first else None)
+        traffic.log.explain_later(frame, partial(self._describe, result))
         if first and not self._exchange.is_last:
             peer.health.answered(latency_s)
             traffic.health.answered(latency_s)
+
+    def _describe(self, result: T | Refused) -> str:
+        return str(result) if isinstance(result, Refused) else self._exchange.describe(result)
 
     def _remember_debt(self, sent_until: float) -> None:
         peer = self._peer

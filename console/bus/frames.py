@@ -48,10 +48,12 @@ class Frame(Struct, kw_only=True, gc=False, array_like=True):
 class FrameLog:
     def __init__(self, capacity: int = LOG_CAPACITY) -> None:
         self._frames: deque[Frame] = deque(maxlen=capacity)
+        self._unexplained: tuple[Frame, Callable[[], str]] | None = None
         self.last_sequence = 0
         self.listeners: list[Callable[[Frame], None]] = []
 
     def add(self, frame: Frame) -> Frame:
+        self._explain()
         self.last_sequence += 1
         frame.sequence = self.last_sequence
         self._frames.append(frame)
@@ -59,8 +61,18 @@ class FrameLog:
             listener(frame)
         return frame
 
+    def explain_later(self, frame: Frame, meaning: Callable[[], str]) -> None:
+        """Wording a reply can wait until the next request is on the wire, or until somebody looks."""
+        self._unexplained = frame, meaning
+
+    def _explain(self) -> None:
+        if self._unexplained:
+            (frame, meaning), self._unexplained = self._unexplained, None
+            frame.meaning = meaning()
+
     def after(self, sequence: int, limit: int) -> list[Frame]:
         """The oldest `limit` frames that are newer than `sequence` and still held."""
+        self._explain()
         newer = min(max(self.last_sequence - sequence, 0), len(self._frames))
         # From the young end: a client that keeps up asks for a few of many.
         return list(islice(reversed(self._frames), max(newer - limit, 0), newer))[::-1]

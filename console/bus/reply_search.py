@@ -69,7 +69,11 @@ class ReplySearch(Generic[T]):
         return self._echoes or not exchange.mirrored
 
     def _next_mark(self, data: bytes, start: int) -> int:
-        return min((at for mark in self._marks if (at := data.find(mark, start)) >= 0), default=-1)
+        first = -1
+        for mark in self._marks:
+            if (at := data.find(mark, start)) >= 0 and (first < 0 or at < first):
+                first = at
+        return first
 
     def _take(self, start: int, frame: bytes) -> bool:
         if frame in self.rejected:

@@ -17,6 +17,20 @@ from console.protocols.line import Line
 from console.pseudoterminal import is_pseudoterminal, publish_format
 
 
+class _Serial(serial.Serial):
+    def read(self, size: int = 1) -> bytes:
+        """The loop has found it readable, so pyserial's own select and timer only cost time."""
+        try:
+            if data := os.read(self.fileno(), size):
+                return data
+        except BlockingIOError:
+            return b""
+        except OSError as error:
+            raise serial.SerialException(str(error)) from error
+        # Ready but empty: gone, unless `catch_up` took the bytes first. pyserial looks again to tell which.
+        return super().read(size)
+
+
 class SerialConnection(Connection, asyncio.Protocol):
     def __init__(self, device: serial.Serial, path: str, receiver: Receiver) -> None:
         self.address = path
@@ -87,7 +101,7 @@ def _open(port: Port, line: Line, tracker: AdapterTracker) -> serial.Serial:
     if not pseudoterminal and os.access(path, os.R_OK) and (names := access.holders(path)):
         raise PortError(access.busy_message(path, names))
     try:
-        device = serial.Serial(path, exclusive=True, timeout=0, write_timeout=0)
+        device = _Serial(path, exclusive=True, timeout=0, write_timeout=0)
     except (OSError, ValueError, termios.error) as error:
         raise PortError(access.explain_open_failure(path, error)) from error
     try:

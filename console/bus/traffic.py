@@ -33,7 +33,7 @@ class Traffic:
         self.last_junk = b""
         self.junk_at = -inf
         self.babble_at = -inf
-        self._log = log
+        self.log = log
 
     @property
     def has_other_master(self) -> bool:
@@ -72,7 +72,7 @@ class Traffic:
             if not sent and kind != "stray":
                 self.verdicts.add(verdict)
         asked = peer.last_asked if peer and kind in ("reply", "late", "corrupt", "echo") else None
-        return self._log.add(
+        return self.log.add(
             Frame(
                 time=time() - age_s,
                 port=self.port,

@@ -1,5 +1,7 @@
 """The `busbench` command. Each subcommand is imported only when it runs."""
 
+import atexit
+import gc
 import os
 import sys
 from importlib import import_module
@@ -38,6 +40,7 @@ _COMMANDS = {
     "status": "engines",
     "stop": "engines",
 }
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _EXAMPLES = """\b
 Examples:
   busbench demo                                  try it on a simulated bench
@@ -96,6 +99,9 @@ def busbench(context: click.Context, /, **_: object) -> None:
 
 
 def main() -> None:
+    # Start-up makes many objects and no garbage, and looking for some would take a tenth of a `read`.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")  # a Japanese label must not crash an ASCII terminal

@@ -52,7 +52,8 @@ def warnings(devices: list[Device]) -> list[str]:
     codecs = list({device.protocol: _codec(device) for device in devices}.values())
     fastest = max(devices, key=lambda device: device.line.baud, default=None)
     return [
-        f"{device.name}: it has no checksum, and hears {fastest.name}'s {fastest.line.baud} baud as random bytes, "
+        f"{device.name}: it has no checksum, and hears {fastest.name}'s {fastest.line.baud} baud "
+        "as random bytes, "
         "which can spell a command. Give both one baud rate, or a port each."
         for device in devices
         if fastest and _codec(device).obeys_noise and device.line.baud < fastest.line.baud

@@ -3,7 +3,8 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TypeVar
+from functools import partial
+from typing import Any, TypeVar
 
 from console.bus.channel import Channel
 from console.bus.exchange import BadReply, Exchange
@@ -26,6 +27,7 @@ class ShapeGuard:
         self._usual: str | None = None
         self._votes: Counter[str] = Counter()
         self._votes_if_first = _VOTES_OTHERWISE if fixed_width else _VOTES_IF_FIRST
+        self._guarded: tuple[Exchange[Any], Exchange[Any]] | None = None
         self.caught = 0  # replies whose shape turned out to be an accident
 
     def admits(self, shape: str) -> bool:
@@ -43,12 +45,10 @@ class ShapeGuard:
         return True
 
     async def ask(self, channel: Channel, exchange: Exchange[T], shape_of: Callable[[T], str]) -> T:
-        def describe(result: T) -> str:
-            return (
-                exchange.describe(result) if shape_of(result) == self._usual else "new shape, to be checked"
-            )
-
-        guarded, caught_before = replace(exchange, describe=describe), self.caught
+        if self._guarded is None or self._guarded[0] is not exchange:
+            self._guarded = exchange, replace(exchange, describe=partial(self._describe, exchange, shape_of))
+        guarded: Exchange[T] = self._guarded[1]
+        caught_before = self.caught
         for _ in range(_MOST_ASKINGS):
             result = await channel.ask(guarded)
             if self.admits(shape_of(result)):
@@ -56,6 +56,9 @@ class ShapeGuard:
                     channel.session.traffic.count(channel.peer, "corrupt", self.caught - caught_before)
                 return result
         raise BadReply("the replies keep changing shape, so bytes are being lost")
+
+    def _describe(self, exchange: Exchange[T], shape_of: Callable[[T], str], result: T) -> str:
+        return exchange.describe(result) if shape_of(result) == self._usual else "new shape, to be checked"
 
     def _needed(self, shape: str) -> int:
         if self._usual is None:

@@ -49,7 +49,8 @@ class Board:
             slot.gap_s, slot.seen_at = 0.0, -inf
         else:
             slot.gap_s, slot.seen_at = gap_s if gap_s < inf else 0.0, now
-            self._watch_alarms(reading)
+            if reading.alarm or self.alarms or self.device.limits:
+                self._watch_alarms(reading)
         if reading.quality == "good":
             slot.last_good = reading
             if (number := reading.number) is not None:

@@ -9,7 +9,8 @@ from typing import NamedTuple
 from msgspec import Struct
 
 # Seconds in a bucket, and how many seconds are kept at that width.
-_TIERS = ((0.1, 30), (1.0, 600), (15.0, 3600), (120.0, 86400))
+_TIERS = ((0.25, 30), (1.0, 300), (15.0, 3600), (120.0, 86400))
+_DROPPED_AT_ONCE = 16  # each drop moves the whole array
 _BUCKETS_OF_A_RECORDING = 20_000
 
 
@@ -66,7 +67,8 @@ class _Tier:
         return False
 
     def drop_before(self, time: float) -> None:
-        if count := bisect_left(self.times, time):
+        if self.times[0] < time - _DROPPED_AT_ONCE * self.width_s:
+            count = bisect_left(self.times, time)
             for column in (self.times, self.lows, self.highs, self.totals, self.counts):
                 del column[:count]
 

@@ -79,6 +79,6 @@ def plain_value(value: Value) -> Plain:
         return list(value)
     if not isinstance(value, Decimal):
         return value
-    if int(value.as_tuple().exponent) >= 0 and int(value) in _WHOLE_RANGE:
+    if "." not in f"{value:f}" and int(value) in _WHOLE_RANGE:
         return int(value)
     return float(value) or 0.0  # never -0.0

@@ -1,4 +1,4 @@
-"""Where engines can be found: a lock, a socket and a note for each, in a folder that only the user can enter."""
+"""Where engines can be found: a lock, a socket and a note for each, in a private folder."""
 
 import fcntl
 import os

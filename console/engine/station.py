@@ -34,6 +34,7 @@ class Station:
         self._next_change = next_change
         self._loop = asyncio.get_running_loop()
         self._unposted: list[tuple[Readings, float, float]] = []
+        self._polled: tuple[object, list[str]] = None, []
         self._shaped_by: tuple[object, ...] = ()
         driver.on_readings = self.take
 
@@ -46,9 +47,13 @@ class Station:
         return self.driver.device.name
 
     def polled_points(self) -> list[str]:
-        return [
-            name for name, point in self.driver.points.items() if point.readable and point.poll != "never"
-        ]
+        points = self.driver.points
+        if points is not self._polled[0]:
+            self._polled = (
+                points,
+                [name for name, one in points.items() if one.readable and one.poll != "never"],
+            )
+        return self._polled[1]
 
     async def find_point(self, name: str) -> Point:
         """Makes contact only if the unit may have points that its profile does not promise."""

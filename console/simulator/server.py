@@ -1,4 +1,4 @@
-"""The simulator's own process. It obeys orders on stdin and ends with them, so it cannot outlive its parent."""
+"""The simulator's own process. It ends with its orders on stdin, so it cannot outlive its parent."""
 
 import signal
 import sys

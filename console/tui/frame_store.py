@@ -25,6 +25,8 @@ class FrameStore:
                 intern(frame.line),
             )
             frame.protocol, frame.checksum = intern(frame.protocol), intern(frame.checksum)
+            if frame.sent:
+                frame.meaning = intern(frame.meaning)
             self.frames.append(frame)
         if len(self.frames) > LOG_CAPACITY + _SLACK:
             del self.frames[:-LOG_CAPACITY]

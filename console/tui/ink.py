@@ -6,7 +6,7 @@ Only the terminal's own 16 colours are used: they suit its background, and cost 
 import re
 from collections.abc import Iterable, Sequence
 from datetime import datetime
-from functools import cache
+from functools import cache, lru_cache
 
 from rich.cells import cell_len, chop_cells, set_cell_size
 from rich.segment import Segment
@@ -35,8 +35,14 @@ def strip_of(row: Row, width: int, light: bool) -> Strip:
     return Strip([Segment(text, _style(tones, light)) for text, tones in fit(row, width)], width)
 
 
+@lru_cache(maxsize=4096)
+def _measured(text: str) -> tuple[str, int]:
+    shown = visible(text)
+    return shown, cell_len(shown)
+
+
 def width_of(row: Row) -> int:
-    return sum(cell_len(visible(text)) for text, _ in row)
+    return sum([_measured(text)[1] for text, _ in row])
 
 
 def fit(row: Row, width: int) -> Row:
@@ -44,8 +50,7 @@ def fit(row: Row, width: int) -> Row:
     fitted: Row = []
     room = width
     for at, (raw, tones) in enumerate(row):
-        text = visible(raw)
-        size = cell_len(text)
+        text, size = _measured(raw)
         if size > room or (size == room and size and any(rest.strip() for rest, _ in row[at + 1 :])):
             if room > 0:
                 fitted.append((set_cell_size(text, room - 1) + ("…" if text.strip() else " "), tones))

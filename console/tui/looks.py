@@ -17,7 +17,7 @@ class Looks(NamedTuple):
     @property
     def frames_every_s(self) -> float:
         """A following list repaints whole, which is most of what a terminal is sent."""
-        return 3.0 if self.slow_link else 0.5
+        return 4.0 if self.slow_link else 0.5
 
 
 def looks_for(slow_link: bool, ascii_only: bool, light: bool) -> Looks:

@@ -1,10 +1,13 @@
 """Every benchmark, as a Markdown table. Name some to run only those: make bench ONLY='modbus demo'"""
 
+import compileall
 import os
 import sys
 import tempfile
 from contextlib import chdir
+from pathlib import Path
 
+import console
 from tests.benchmarks import cost, polling
 
 ALL = (
@@ -17,6 +20,7 @@ def main(names):
     by_name = {one.__name__: one for one in ALL}
     if unknown := set(names) - set(by_name):
         sys.exit(f"There is no benchmark {unknown.pop()}. Choose from: {', '.join(by_name)}")
+    compileall.compile_dir(Path(console.__file__).parent, quiet=1)  # as installing does
     all_met = True
     print("| measure | target | busbench | beside it | met |\n|---|---|---|---|---|")
     with tempfile.TemporaryDirectory(prefix="bb-") as folder, chdir(folder):

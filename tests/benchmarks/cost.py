@@ -6,7 +6,7 @@ import multiprocessing
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from functools import partial
 from statistics import median
 
 import psutil
@@ -26,7 +26,7 @@ class Empty(App):
         yield Label("ready")
 Empty().run()
 """
-_STARTS = 7
+_STARTS = 11
 
 
 def demo():
@@ -100,18 +100,17 @@ def start():
                 "2 × empty app",
                 2 * empty_s,
             )
-            taken = []
-            (tally,) = far.measure(
-                lambda: taken.append(usual(_seconds_of, BUSBENCH, "read", f"p0d1.{point}"))
-            )  # noqa: B023
-        wire_s = tally.least_s / _STARTS
+            read = (BUSBENCH, "read", f"p0d1.{point}")
+            (tally,) = far.measure(partial(_seconds_of, *read))
+            taken_s = usual(_seconds_of, *read)
+        wire_s = tally.least_s
         target = f"½ empty app + {wire_s * 1000:.0f} ms"
-        yield row(f"`read` of one point, {title}", taken[0], target, empty_s / 2 + wire_s)
+        yield row(f"`read` of one point, {title}", taken_s, target, empty_s / 2 + wire_s)
 
 
 async def _live_days(devices, report):
     """The real engine and the console's real view, fed two days of readings at once."""
-    from console.bus.frames import LOG_CAPACITY, Frame
+    from console.bus.frames import LOG_CAPACITY
     from console.config.bench import parse_bench
     from console.engine import rpc
     from console.engine.caller import Caller
@@ -120,6 +119,8 @@ async def _live_days(devices, report):
     from console.engine.requests import viewing
     from console.engine.state import Snapshot
     from console.engine.target import Target
+
+    second_process = psutil.Process().memory_info().rss  # the two would each hold all that is loaded so far
     from console.tui.app import ConsoleApp
     from console.tui.view import BenchView
 
@@ -133,7 +134,7 @@ async def _live_days(devices, report):
     view, sizes, now = BenchView(engine.bench), [], 0.0
     points = ("pressure", "temperature", "volumetric_flow", "mass_flow", "setpoint")
     # Each stretch is sampled just finely enough to fill every bucket that will be kept of it.
-    day = [120.0] * 690 + [15.0] * 200 + [1.0] * 570 + [0.1] * 300
+    day = [120.0] * 690 + [15.0] * 220 + [1.0] * 270 + [0.25] * 120
     for _ in range(2):
         started = time.process_time()
         for step_s in day:
@@ -145,33 +146,22 @@ async def _live_days(devices, report):
                     )
                     station.board.post(reading, now, step_s)
         posting_s = time.process_time() - started
-        for n in range(LOG_CAPACITY):
-            data = f"A +014.70 +025.00 +02.0004 +02.{n:06} +02.0004 N2\r".encode()
+        traffic, peer = engine.ports["p0"].session.traffic, engine.stations["d0"].driver.peer
+        for n in range(LOG_CAPACITY // 2):
+            reply = f"A +014.70 +025.00 +02.0004 +02.{n:06} +02.0004 N2\r".encode()
+            traffic.record("request", b"A\r", peer, "poll", sent=True)
             meaning = f"mass flow +02.{n:06}, setpoint +02.0004, N2"
-            engine.frames.add(
-                Frame(
-                    time=now + n,
-                    port="p0",
-                    sent=False,
-                    kind="reply",
-                    data=data,
-                    line="19200 8N1",
-                    meaning=meaning,
-                    answers=n,
-                    latency_s=n / 7,
-                )
-            )
+            traffic.record("reply", reply, peer, meaning, answers=n + 1, latency_s=n / 7)
         while view.cursor.frame < engine.frames.last_sequence:
             view.apply(rpc.unpack(rpc.pack(await viewing.sample(Caller(engine), view.cursor)), Snapshot))
         gc.collect()
-        sizes.append(psutil.Process().memory_info().rss / 1e6)
+        sizes.append((psutil.Process().memory_info().rss + second_process) / 1e6)
     await engine.close()
     report.send((*sizes, posting_s / (len(day) * devices * len(points))))
 
 
 def _live(devices, report):
-    with suppress(KeyboardInterrupt):
-        asyncio.run(_live_days(devices, report))
+    asyncio.run(_live_days(devices, report))
 
 
 def memory():

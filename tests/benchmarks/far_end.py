@@ -1,4 +1,4 @@
-"""Timed wires in a process of their own, which also does the counting."""
+"""Timed wires, each in a process of its own, which also does the counting."""
 
 import multiprocessing
 import time
@@ -19,43 +19,37 @@ class Tally(NamedTuple):
         return self.least_s / self.seconds
 
 
-def _serve(buses, pause_s, pipe):
-    counts = [[0, 0.0] for _ in buses]
+def _serve(instruments, pause_s, pipe):
+    first, asked, counted = instruments[0], 0, (time.monotonic(), 0, 0.0)
 
-    def count(wire, total):
-        instrument, asked = wire.instruments[0], [0]
+    def on_request(data):
+        nonlocal asked
+        asked = len(data)
+        return data
 
-        def on_request(data):
-            asked[0] = len(data)
-            return data
+    def on_reply(data):
+        # Timed from one reply to another, so that no exchange is counted in part.
+        nonlocal counted
+        least_s = (asked + len(data)) * first.line.character_s + first.delay_s + pause_s
+        counted = time.monotonic(), counted[1] + 1, counted[2] + least_s
+        return data
 
-        def on_reply(data):
-            total[0] += 1
-            total[1] += (asked[0] + len(data)) * instrument.line.character_s + instrument.delay_s + pause_s
-            return data
-
+    with Wire(instruments) as wire:
         wire.tamper_request, wire.tamper_reply = on_request, on_reply
-
-    with ExitStack() as stack:
-        wires = [stack.enter_context(Wire(instruments)) for instruments in buses]
-        for wire, total in zip(wires, counts, strict=True):
-            count(wire, total)
-        pipe.send([wire.path for wire in wires])
+        pipe.send(wire.path)
         while pipe.recv():
-            short = (sum(one.short_pauses for one in wire.instruments) for wire in wires)
-            pipe.send(
-                [(time.monotonic(), *total, pauses) for total, pauses in zip(counts, short, strict=True)]
-            )
+            pipe.send((*counted, sum(one.short_pauses for one in instruments)))
 
 
 class FarEnd:
-    def __init__(self, pipe):
-        self._pipe = pipe
-        self.paths = pipe.recv()
+    def __init__(self, pipes):
+        self._pipes = pipes
+        self.paths = [pipe.recv() for pipe in pipes]
 
     def _totals(self):
-        self._pipe.send(True)
-        return self._pipe.recv()
+        for pipe in self._pipes:
+            pipe.send(True)
+        return [pipe.recv() for pipe in self._pipes]
 
     def measure(self, meanwhile):
         """A tally for each wire, of the time that `meanwhile` takes."""
@@ -69,11 +63,15 @@ class FarEnd:
 
 @contextmanager
 def far_end(buses, pause_s=0.0):
-    ours, theirs = multiprocessing.Pipe()
-    process = multiprocessing.get_context("fork").Process(target=_serve, args=(buses, pause_s, theirs))
-    process.start()
-    try:
-        yield FarEnd(ours)
-    finally:
-        ours.send(False)
-        process.join()
+    pipes = []
+    with ExitStack() as stack:
+        for instruments in buses:
+            ours, theirs = multiprocessing.Pipe()
+            process = multiprocessing.get_context("fork").Process(
+                target=_serve, args=(instruments, pause_s, theirs)
+            )
+            process.start()
+            stack.callback(process.join)
+            stack.callback(ours.send, False)
+            pipes.append(ours)
+        yield FarEnd(pipes)

@@ -71,12 +71,7 @@ def _one_device(title, instrument, pause_s, profile, target, peers):
                 time.sleep(SETTLE_S)
                 (theirs[name],) = far.measure(lambda: time.sleep(MEASURE_S))
                 peer.terminate()
-    # One exchange may fall either side of the measured stretch.
-    fair = [
-        one.share * (1 - 1 / one.exchanges)
-        for one in theirs.values()
-        if one.exchanges and not one.short_pauses
-    ]
+    fair = [one.share for one in theirs.values() if not one.short_pauses]
     is_met = ours.share >= max([target, *fair]) and not ours.short_pauses
     beside = "; ".join(f"{name} {_shown(tally)}" for name, tally in theirs.items())
     return f"{title} at {line.baud}", f"{target * 100:.0f} %", _shown(ours), beside, is_met
@@ -117,7 +112,7 @@ def eight_ports():
 
     def step_through_the_tree():
         for address in range(2, 31):
-            delays_s.append(screen.seconds_from_key_to(b"\x1b[B", rb"\[7[;\d]*m[^\x1b]*p0d%d " % address))
+            delays_s.append(screen.seconds_from_key_to(b"\x1b[B", rb"\[7[;\d]*mp0d%d\b" % address))
             time.sleep(0.33)
 
     with (

@@ -30,7 +30,7 @@ class Screen:
     def wait_for(self, pattern):
         with self._news:
             if not self._news.wait_for(lambda: re.search(pattern, self._recent), 60):
-                raise TimeoutError(f"no {pattern} in {self._recent[-2000:]}")
+                raise TimeoutError(f"no {pattern} in {self._recent[-200:]}")
         return time.monotonic()
 
     def seconds_from_key_to(self, key, pattern):

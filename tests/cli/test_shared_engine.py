@@ -160,7 +160,8 @@ def test_another_user_is_turned_away(monkeypatch):
     one, other = socket.socketpair()
     with one, other:
         assert server._is_same_user(one)
-        monkeypatch.setattr(os, "getuid", lambda own=os.getuid(): own + 1)
+        someone_else = os.getuid() + 1
+        monkeypatch.setattr(os, "getuid", lambda: someone_else)
         assert not server._is_same_user(one)
 
 

@@ -59,10 +59,7 @@ class Row(NamedTuple):
     numbers: list[str]
     gas: str | None
     codes: list[str]
-
-    @property
-    def shape(self) -> str:
-        return " ".join([*map(masked, self.numbers), self.gas or "", *self.codes])
+    shape: str
 
 
 class Layout(NamedTuple):
@@ -84,7 +81,8 @@ class Layout(NamedTuple):
             raise NotTheReply("the frame has no gas column, so it is not from a gas flow unit")
         if not all(re.fullmatch("[A-Z][A-Z0-9]{2}", code) for code in codes):
             raise NotTheReply(f"'{' '.join(rest)}' after the gas is no status code")
-        return Row(data.numbers[:count], gas, codes)
+        numbers = data.numbers[:count]
+        return Row(numbers, gas, codes, " ".join([masked(" ".join(numbers)), gas or "", *codes]))
 
     def readings(self, row: Row) -> Readings:
         words = {code: f"{frames.STATUS_CODES.get(code, 'unknown status')} ({code})" for code in row.codes}

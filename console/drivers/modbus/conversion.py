@@ -20,6 +20,8 @@ _UNNAMED = "bit "
 
 def reorder(data: bytes, order: Order) -> bytes:
     """Between wire order and most significant byte first; the same shuffle works both ways."""
+    if order == "ABCD":
+        return data
     words = [data[at : at + 2] for at in range(0, len(data), 2)]
     if order in ("CDAB", "DCBA"):
         words.reverse()
@@ -27,6 +29,8 @@ def reorder(data: bytes, order: Order) -> bytes:
 
 
 def raw_number(registers: Sequence[int], kind: str, order: Order) -> Decimal:
+    if kind == "u16" and order == "ABCD":
+        return Decimal(registers[0])
     data = reorder(_pack(registers), order)
     (number,) = struct.unpack(f">{FORMATS[kind]}", data)
     if kind != "f32" or not math.isfinite(number):

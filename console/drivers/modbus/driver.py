@@ -34,10 +34,15 @@ class ModbusDriver(Driver):
         self.points = {name: conversion.with_limits(point) for name, point in self.points.items()}
         self._exchanges = ModbusExchanges(self.peer)
         self._read_alone: set[str] = set()
+        self._planned: tuple[object, list[Fetch]] = None, []  # the last names asked for, as requests
         self._built: dict[Block, Exchange[Readings]] = {}
 
     def fetches(self, names: Sequence[str]) -> list[Fetch]:
-        return [Fetch(block.names, partial(self._read_block, block)) for block in self._blocks(names)]
+        key = (len(self._read_alone), *names)
+        if key != self._planned[0]:
+            blocks = self._blocks(names)
+            self._planned = key, [Fetch(block.names, partial(self._read_block, block)) for block in blocks]
+        return self._planned[1]
 
     async def read_registers(self, table: Table, address: int, quantity: int) -> Sequence[int]:
         """Raw registers or bits, for the register explorer."""

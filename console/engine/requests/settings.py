@@ -106,7 +106,8 @@ async def _plan(
     for one in found:
         if one.fate == "scaling":
             raise UsageError(
-                f"{one.name} is {one.in_device} for {station.name}, but {one.in_file} in {saved.path}, so the "
+                f"{one.name} is {one.in_device} for {station.name}, but {one.in_file} in "
+                f"{saved.path}, so the "
                 "settings would not mean the same. Make the two agree. Nothing was written."
             )
         if one.fate == "invalid":

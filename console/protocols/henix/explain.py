@@ -102,7 +102,8 @@ class HenixGrammar(Grammar):
             ]
         if len(after) == 1 and (wrong := after[0] ^ computed[0]).bit_count() == 1:
             return [
-                f"The two differ in bit {wrong.bit_length() - 1} alone, as when noise flips that bit of one byte. "
+                f"The two differ in bit {wrong.bit_length() - 1} alone, as when noise flips that "
+                "bit of one byte. "
                 "A BCC cannot tell which byte."
             ]
         return []

@@ -54,7 +54,8 @@ async def quit_console(app: ConsoleApp) -> None:
     match await app.ask(question):
         case "l":
             app.exit(
-                f"Still recording to {running.path}. Come back with the same command; end it with: busbench stop"
+                f"Still recording to {running.path}. Come back with the same command; end it "
+                "with: busbench stop"
             )
         case "s":
             try:

@@ -96,7 +96,8 @@ class CommTestScreen(JobPage):
 
 class SniffScreen(JobPage):
     HELP = (
-        "Overhears another master, and sends nothing: the port's polling waits meanwhile. To listen for good, "
+        "Overhears another master, and sends nothing: the port's polling waits meanwhile. To "
+        "listen for good, "
         "with live readout panes, edit the port and set its mode to sniff."
     )
     BINDINGS: ClassVar[list[BindingType]] = [

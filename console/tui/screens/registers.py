@@ -32,8 +32,10 @@ _FRESH_S = 5.0
 
 class RegisterScreen(JobPage):
     HELP = (
-        "A range of registers, live. Address counts from 0, as on the wire; register is the number that manuals "
-        "print. Below are the wider types that start at the chosen row, in all four byte orders: A is the most "
+        "A range of registers, live. Address counts from 0, as on the wire; register is the "
+        "number that manuals "
+        "print. Below are the wider types that start at the chosen row, in all four byte "
+        "orders: A is the most "
         "significant byte."
     )
     BINDINGS: ClassVar[list[BindingType]] = [

@@ -40,7 +40,8 @@ class Found:
 
 class ScanScreen(JobPage):
     HELP = (
-        "The scan listens first, then asks at the likeliest settings. It only reads. You need not wait for its "
+        "The scan listens first, then asks at the likeliest settings. It only reads. You need "
+        "not wait for its "
         "end: saving stops it, and keeps what is ticked."
     )
     BINDINGS: ClassVar[list[BindingType]] = [

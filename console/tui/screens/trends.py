@@ -19,7 +19,7 @@ from console.tui.trend_sources import TrendSource
 from console.tui.widgets.chart import Chart, curves_of
 from console.tui.widgets.prose import Prose
 
-_SPANS_S = (10.0, 30.0, 60.0, 300.0, 600.0, 1800.0, 3600.0, 4 * 3600.0, 12 * 3600.0, 24 * 3600.0)
+_SPANS_S = (10.0, 30.0, 60.0, 300.0, 1800.0, 3600.0, 4 * 3600.0, 12 * 3600.0, 24 * 3600.0)
 _TONES = ("accent", "warn", "other", "good", "blue", "bad")
 _MOST_UNITS = 3
 

@@ -45,7 +45,8 @@ class SheetFile:
 
 class WorksheetScreen(Page):
     HELP = (
-        "These parameters cannot be reached over the bus. Note here what you set at the meter's keys: the sheet "
+        "These parameters cannot be reached over the bus. Note here what you set at the meter's "
+        "keys: the sheet "
         "checks it, keeps it in the device's saved profile, and puts it in the report."
     )
     BINDINGS: ClassVar[list[BindingType]] = [

@@ -47,8 +47,9 @@ class KeyBar(Lines):
         always = shown_keys(one.binding for one in active if one.node is self.app and self._global_keys)
         own.sort(key=lambda binding: binding.key != "enter")
         # Help lists whatever does not fit.
-        while own and sum(ink.width_of(_item(binding)) for binding in own + always) > width:
-            own.pop()
+        excess = sum(ink.width_of(_item(binding)) for binding in own + always) - width
+        while own and excess > 0:
+            excess -= ink.width_of(_item(own.pop()))
         row: Row = []
         self._ends = []
         for binding in own + always:

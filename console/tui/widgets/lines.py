@@ -67,9 +67,9 @@ class Lines(Widget):
 
 def _changed_cells(old: Row, new: Row, width: int) -> tuple[int, int]:
     same = next(at for at, (one, other) in enumerate(zip_longest(old, new)) if one != other)
-    start = min(ink.width_of(new[:same]), width - 1)
-    if ink.width_of(old) != ink.width_of(new) or ink.width_of(new) > width:
+    start, whole = min(ink.width_of(new[:same]), width - 1), ink.width_of(new)
+    if ink.width_of(old) != whole or whole > width:
         return max(start - 1, 0), width
     pairs = enumerate(zip_longest(reversed(old), reversed(new)))
     same_at_end = next(at for at, (one, other) in pairs if one != other)
-    return start, max(ink.width_of(new[: len(new) - same_at_end]), start + 1)
+    return start, max(whole - ink.width_of(new[len(new) - same_at_end :]), start + 1)
