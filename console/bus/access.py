@@ -71,5 +71,7 @@ def _describe(process: Path) -> str:
         words = (process / "cmdline").read_text(errors="replace").split("\0")
     except OSError:
         words = []
+    if "console.engine.process" in words:
+        return f"a busbench engine (pid {process.name}), whose console can scan and sniff too"
     command = " ".join(Path(word).name or word for word in words[:3] if word)[:60]
     return f"{command or 'a process'} (pid {process.name})"

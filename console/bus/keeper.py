@@ -8,6 +8,7 @@ from console.bus.adapters import AdapterTracker
 from console.bus.connection import Connection, PortError, is_remote
 from console.config.model import Port
 from console.protocols.line import Line
+from console.waiting import wait_at_most
 
 REOPEN_EVERY_S = 0.5
 
@@ -86,8 +87,7 @@ class PortKeeper:
                 self._set(None, str(error))
             if not self._closing:
                 self._wake.clear()
-                with suppress(TimeoutError):
-                    await asyncio.wait_for(self._wake.wait(), REOPEN_EVERY_S)
+                await wait_at_most(self._wake, REOPEN_EVERY_S)
 
     async def _open(self) -> Connection:
         if is_remote(self.port.url):

@@ -1,16 +1,16 @@
 """`busbench write`, `do` and `stop-flow`."""
 
 from collections.abc import Awaitable, Callable
-from functools import partial
 
 import click
 from msgspec import to_builtins
+from msgspec.structs import replace
 
 from console.cli.output import json_option, print_json, print_table, say, yes_option
 from console.cli.running import agrees, can_ask, exit_unless, run_on
-from console.cli.target import split_assignment, target_options
+from console.cli.target import split_assignment, target_options, target_options_for_stopping
 from console.drivers.values import action_usage
-from console.engine.change import Result
+from console.engine.change import Plan, Result
 from console.engine.link import Link
 from console.engine.requests import changing
 from console.engine.target import Target
@@ -43,11 +43,12 @@ def write(target: Target, assignments: tuple[str, ...], yes: bool, as_json: bool
     writes = [split_assignment(text, "DEVICE.POINT=VALUE") for text in assignments]
 
     async def work(link: Link) -> bool:
+        stops = await link.call(changing.stops_so_far)
         if len(writes) > 1:
             await _check_all(link, writes, yes)
         for at, (selector, text) in enumerate(writes):
             try:
-                result = await with_consent(partial(_write, link, selector, text), yes)
+                result = await _write(link, selector, text, yes, stops)
             except UsageError as error:
                 raise UsageError(f"{error} The writes before it stand.") if at else error from None
             show_result(result, as_json)
@@ -58,7 +59,7 @@ def write(target: Target, assignments: tuple[str, ...], yes: bool, as_json: bool
             await _offer_update(link, target, result, yes)
         return True
 
-    exit_unless(run_on(target, work))
+    exit_unless(run_on(target, work, about=[selector for selector, _ in writes]))
 
 
 @click.command(epilog=_DO_EXAMPLES, context_settings={"ignore_unknown_options": True})
@@ -87,27 +88,39 @@ def do(
             for one in found.profile.actions.values()
             if found.protocol in (one.protocols or [found.protocol])
         )
-        print_table(None, ([action_usage(one), one.help] for one in offered))
+        if as_json:
+            for one in offered:
+                print_json({"action": one.name, "usage": action_usage(one), "help": one.help})
+        else:
+            print_table(
+                None,
+                (
+                    [action_usage(one), one.help + f" Needs the {one.needs}." * bool(one.needs)]
+                    for one in offered
+                ),
+            )
         return
 
     async def work(link: Link) -> bool:
         result = await with_consent(
-            lambda consent: link.call(changing.act, device, action, list(arguments), consent), yes
+            lambda: link.call(changing.plan_action, device, action, list(arguments)),
+            lambda consent: link.call(changing.act, device, action, list(arguments), consent),
+            yes,
         )
         show_result(result, as_json)
         await _offer_update(link, target, result, yes)
         return result.succeeded
 
-    exit_unless(run_on(target, work))
+    exit_unless(run_on(target, work, about=[device]))
 
 
 @click.command("stop-flow")
 @yes_option
 @json_option
-@target_options
+@target_options_for_stopping
 def stop_flow(target: Target, yes: bool, as_json: bool) -> None:
     """Shut every controller on the bench. It never asks."""
-    results = run_on(target, lambda link: link.call(changing.stop_all_flow)) or []
+    results = run_on(target, lambda link: link.call(changing.stop_all_flow), follows_file=False) or []
     for result in results:
         show_result(result, as_json)
     if not results:
@@ -115,16 +128,19 @@ def stop_flow(target: Target, yes: bool, as_json: bool) -> None:
     exit_unless(all(result.outcome == "confirmed" for result in results))
 
 
-async def with_consent(attempt: Callable[[bool], Awaitable[Result]], yes: bool) -> Result:
+async def with_consent(
+    plan: Callable[[], Awaitable[Plan]], attempt: Callable[[bool | Plan], Awaitable[Result]], yes: bool
+) -> Result:
     try:
         result = await attempt(yes)
     except ConsentNeeded as needed:
         if not can_ask():
             raise _refusal(str(needed)) from None
-        say(str(needed))
+        shown = await plan()
+        say("\n".join(caution.text for caution in shown.cautions))
         if not await agrees("Go ahead?"):
             raise UsageError("Nothing was sent.") from None
-        return await attempt(True)
+        return await attempt(shown)
     for caution in result.cautions:
         say(f"warning: {caution.text}")
     return result
@@ -140,8 +156,13 @@ def show_result(result: Result, as_json: bool) -> None:
         say(str(result))
 
 
-async def _write(link: Link, selector: str, text: str, consent: bool) -> Result:
-    return await link.call(changing.write, selector, text, consent)
+async def _write(link: Link, selector: str, text: str, yes: bool, stops: int) -> Result:
+    async def plan() -> Plan:
+        return replace(await link.call(changing.plan_write, selector, text), stops=stops)
+
+    return await with_consent(
+        plan, lambda consent: link.call(changing.write, selector, text, consent, stops), yes
+    )
 
 
 def _refusal(what_would_happen: str) -> UsageError:

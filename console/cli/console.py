@@ -71,7 +71,7 @@ def _open(target: Target, record: Path | None, looks: Looks) -> None:
 
         check_recording_path(record)
     _require_terminal()
-    contact = find_or_start(target)
+    contact = find_or_start(target, for_console=True)
     from console.tui.app import run_console
 
     if farewell := run_console(contact, looks, record.absolute() if record else None):

@@ -47,7 +47,7 @@ def doctor(target: Target, devices: tuple[str, ...], mend: bool, as_json: bool) 
                 say(f"The bench now has {', '.join(f'{key} = {value}' for key, value in keys.items())}.")
         return healthy
 
-    exit_unless(run_on(target, work))
+    exit_unless(run_on(target, work, about=devices))
 
 
 def _show(found: Diagnosis) -> None:

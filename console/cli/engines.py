@@ -38,12 +38,14 @@ def stop(bench_file: Path | None, everything: bool) -> None:
     from console.config.locate import find_bench
 
     engines = _engines(bench_file)
-    if len(engines) > 1 and not everything and not bench_file:
-        here = find_bench(None)
+    here = None if bench_file else find_bench(None)
+    if engines and not everything and not bench_file and (here or len(engines) > 1):
         names = ", ".join(engine.note.bench for engine in engines)
         engines = [engine for engine in engines if here and _is_of(engine, here)]
         if not engines:
-            raise UsageError(f"Several engines run: {names}. Choose with -b FILE, or give --all.")
+            raise UsageError(
+                f"What runs is not the bench here, but {names}. Choose with -b FILE, or give --all."
+            )
     for engine in engines:
         how = "Stopped" if end_engine(engine) else "Killed, as it did not answer,"
         say(f"{how} the engine of {engine.note.bench}.")

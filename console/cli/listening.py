@@ -3,7 +3,6 @@
 import asyncio
 import signal
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from time import monotonic
 from typing import ParamSpec
@@ -15,6 +14,7 @@ from console.config.bench import check_url
 from console.config.model import Port
 from console.errors import BusbenchError
 from console.protocols.line import Line
+from console.waiting import wait_at_most
 
 P = ParamSpec("P")
 _TICK_S = 0.05
@@ -64,8 +64,7 @@ class Listening:
         say(f"Listening on {keeper.port.url} at {keeper.line}. Nothing is sent. Ctrl+C ends it.")
         deadline = monotonic() + (float("inf") if duration_s is None else duration_s)
         while not self._stop.is_set() and (left_s := deadline - monotonic()) > 0:
-            with suppress(TimeoutError):
-                await asyncio.wait_for(self._stop.wait(), min(left_s, _TICK_S))
+            await wait_at_most(self._stop, min(left_s, _TICK_S))
             on_tick()
             if bool(keeper.problem) != bool(self._problem):
                 say(f"The port is lost: {keeper.problem}" if keeper.problem else "The port is open again.")

@@ -13,7 +13,7 @@ from console.cli.target import SECONDS, target_options
 from console.engine.link import Link
 from console.engine.reading import Reading
 from console.engine.requests import reading as requests
-from console.engine.requests import recording
+from console.engine.requests import recording, viewing
 from console.engine.target import Target
 from console.text import iso_time, visible
 
@@ -55,6 +55,7 @@ def log(
                 click.echo(visible("  ".join([iso_time(reading.time), *reading_cells(reading)]).rstrip()))
 
     async def to_stdout(link: Link) -> bool:
+        await link.call(viewing.status)  # the duration counts from when the engine is up
         with suppress(TimeoutError):
             async with asyncio.timeout(duration):
                 await link.call(requests.watch, list(selectors), interval, show)

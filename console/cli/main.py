@@ -9,7 +9,7 @@ from pathlib import Path
 
 import click
 
-from console.errors import BusbenchError
+from console.errors import BusbenchError, UsageError
 from console.version import __version__
 
 # Command -> its module, in the order of the help.
@@ -96,6 +96,12 @@ def busbench(context: click.Context, /, **_: object) -> None:
         from console.cli.console import open_bench_console
 
         open_bench_console()
+    elif context.params["record"] and context.invoked_subcommand != "demo":
+        raise UsageError("--record belongs to the console. In a script, use: busbench log --out FILE")
+    elif context.invoked_subcommand in ("scan", "sniff", "commtest"):
+        from console.cli.target import refuse_simulate
+
+        refuse_simulate()
 
 
 def main() -> None:

@@ -26,7 +26,10 @@ Examples:
 @target_options
 def read(target: Target, selectors: tuple[str, ...], settings: bool, as_json: bool) -> None:
     """Read devices once."""
-    readings = run_on(target, lambda link: link.call(requests.read, list(selectors), settings)) or []
+    readings = (
+        run_on(target, lambda link: link.call(requests.read, list(selectors), settings), about=selectors)
+        or []
+    )
     if as_json:
         for reading in readings:
             print_json(reading.as_json())

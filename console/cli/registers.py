@@ -23,7 +23,10 @@ def registers(target: Target, device: str, start: int, count: int, table: Table,
 
     START is the address on the wire, from 0.
     """
-    words = run_on(target, lambda link: link.call(read_registers, device, table, start, count)) or []
+    words = (
+        run_on(target, lambda link: link.call(read_registers, device, table, start, count), about=[device])
+        or []
+    )
     rows = [
         {"address": start + at, "register": register_number(table, start + at), **views(table, words[at:])}
         for at in range(len(words))

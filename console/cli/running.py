@@ -3,12 +3,13 @@
 import asyncio
 import signal
 import sys
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import AbstractAsyncContextManager
 from typing import TypeVar
 
 from console import precise_loop
 from console.cli.output import say
-from console.engine.connect import briefly
+from console.engine.connect import briefly, linked
 from console.engine.link import Link
 from console.engine.target import Target
 
@@ -22,11 +23,21 @@ def run_on(
     *,
     endless: bool = False,
     outlives_hang_up: bool = False,
+    about: Sequence[str] = (),
+    follows_file: bool = True,
 ) -> T | None:
     """A signal ends the work, but a write in hand is finished and the ports are freed.
 
     `endless`: a signal is its normal end, and gives None; others may use its engine meanwhile.
+    `about`: the selectors that it concerns, if not the whole bench.
     """
+
+    def connect() -> AbstractAsyncContextManager[Link]:
+        if endless and target.identity:
+            from console.engine.launch import find_or_start
+
+            return linked(find_or_start(target))
+        return briefly(target, about, follows_file=follows_file)
 
     async def main() -> T | None:
         loop = asyncio.get_running_loop()
@@ -36,7 +47,7 @@ def run_on(
                 signal.signal(number, signal.SIG_IGN)
             else:
                 loop.add_signal_handler(number, signalled.set)
-        async with briefly(target, shared=endless) as link:
+        async with connect() as link:
             working, waiting = asyncio.ensure_future(work(link)), asyncio.ensure_future(signalled.wait())
             await asyncio.wait([working, waiting], return_when=asyncio.FIRST_COMPLETED)
             waiting.cancel()

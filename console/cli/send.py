@@ -8,12 +8,13 @@ import click
 from console.cli.change import show_result, with_consent
 from console.cli.output import json_option, yes_option
 from console.cli.running import exit_unless, run_on
-from console.cli.target import bench_option, outer, required_target
+from console.cli.target import bench_option, outer, refuse_simulate, required_target
 from console.config.bench import check_url
 from console.config.model import Bench, Port
 from console.engine.link import Link
 from console.engine.requests import raw
 from console.engine.target import Target
+from console.errors import UsageError
 from console.protocols.line import parse_line
 from console.protocols.registry import PROTOCOLS
 from console.text import visible
@@ -60,7 +61,9 @@ def send(
 
     async def work(link: Link) -> bool:
         result = await with_consent(
-            lambda consent: link.call(raw.send_raw, name, protocol, data, consent), yes
+            lambda: link.call(raw.plan_raw, name, protocol, data),
+            lambda consent: link.call(raw.send_raw, name, protocol, data, consent),
+            yes,
         )
         show_result(result, as_json)
         if result.now and not as_json:
@@ -79,6 +82,9 @@ def _target_for(bench_file: Path | None, port: str, line: str | None) -> tuple[T
         target = required_target(bench_file)
         known = (name for name, one in target.bench.ports.items() if same_port(one.url, port))
         if name := next(known, None if "/" in port else port):
+            if line:
+                raise UsageError(f"{port} is in the bench, which sets its line. Leave --line out.")
             return target, name
+    refuse_simulate()
     alone = Port(name=Path(port).name, url=check_url(port), line=parse_line(line) if line else None)
     return Target(bench=Bench(ports={alone.name: alone}), read_only=bool(outer("read_only"))), alone.name

@@ -23,7 +23,7 @@ from console.errors import UsageError
 @target_options
 def save(target: Target, device: str, out: Path) -> None:
     """Save a device's settings as a profile."""
-    count = run_on(target, lambda link: link.call(settings.save, device, str(out.absolute())))
+    count = run_on(target, lambda link: link.call(settings.save, device, str(out.absolute())), about=[device])
     say(f"Saved {count} settings of {device} to {out}.")
 
 
@@ -34,7 +34,9 @@ def save(target: Target, device: str, out: Path) -> None:
 @target_options
 def diff(target: Target, device: str, file: str, as_json: bool) -> None:
     """Show where a device differs from a saved profile."""
-    found = run_on(target, lambda link: link.call(settings.diff, device, _reference(file))) or []
+    found = (
+        run_on(target, lambda link: link.call(settings.diff, device, _reference(file)), about=[device]) or []
+    )
     _show(found, as_json)
     differing = [one for one in found if one.fate != "never"]
     if not differing:
@@ -73,7 +75,7 @@ def apply(target: Target, device: str, file: str, yes: bool, as_json: bool) -> N
             say(f"{device} {one.name}: {one.note if one.fate == 'write' else f'not written: {one.note}'}")
         return applied.is_complete
 
-    exit_unless(run_on(target, work))
+    exit_unless(run_on(target, work, about=[device]))
 
 
 def _reference(file: str) -> str:

@@ -12,6 +12,7 @@ from console.config.model import Bench
 from console.config.scalars import parse_decimal
 from console.engine.target import Target, demo_target
 from console.errors import UsageError
+from console.paths import default_bench
 
 Command = Callable[..., Any]
 _DEVICE_KEYS = ("port", "profile", "address", "protocol", "line", "options")
@@ -55,7 +56,37 @@ def bench_option(command: Command) -> Command:
 
 def target_options(command: Command) -> Command:
     """Pass `target`."""
+    return _with_target(command, required_target)
 
+
+def target_options_for_stopping(command: Command) -> Command:
+    """A slip in the bench file must not keep a running engine from shutting its valves."""
+
+    def find(bench_file: Path | None) -> Target:
+        try:
+            return required_target(bench_file)
+        except UsageError:
+            from console.engine.rendezvous import Place
+
+            for path in [bench_file] if bench_file else [Path("bench.toml"), default_bench()]:
+                running = _as_asked(Bench(path=str(path.resolve())))
+                if connection := Place.of(running.identity).connect():
+                    connection.close()
+                    return running
+            raise
+
+    return _with_target(command, find)
+
+
+def refuse_simulate() -> None:
+    """For a command that is given a url, and would open the real port."""
+    if outer("simulate"):
+        raise UsageError(
+            "--simulate stands in for the ports of a bench only. For a url, see: busbench sim --help"
+        )
+
+
+def _with_target(command: Command, find: Callable[[Path | None], Target]) -> Command:
     @bench_option
     @click.option("--port", metavar="URL", help="In place of a bench: the port of one device.")
     @click.option("--profile", metavar="NAME", help="With --port: its profile.")
@@ -70,7 +101,7 @@ def target_options(command: Command) -> Command:
     @wraps(command)
     def with_target(bench_file: Path | None, read_only: bool, simulate: bool, **rest: Any) -> Any:
         device = {key: rest.pop(key) for key in _DEVICE_KEYS}
-        target = single_device_target(device, bench_file) or required_target(bench_file)
+        target = single_device_target(device, bench_file) or find(bench_file)
         target = replace(
             target, read_only=target.read_only or read_only, simulate=target.simulate or simulate
         )

@@ -11,10 +11,11 @@ from console.errors import UsageError
 class Caller:
     engine: Engine
     asked_read_only: bool = False
+    is_stopping: bool = False  # someone else's --read-only must not keep a flow going
 
     @property
     def read_only(self) -> bool:
-        return self.asked_read_only or self.engine.target.read_only
+        return self.asked_read_only or (self.engine.target.read_only and not self.is_stopping)
 
     def require_writable(self, *devices: Device) -> None:
         """`devices`: all that the bytes could change."""

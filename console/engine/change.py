@@ -1,7 +1,9 @@
 """The one path by which a device is changed: checked, agreed to, journalled, and seen to its end."""
 
+import re
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import contextmanager
+from math import isclose
 from time import time
 from typing import NamedTuple
 
@@ -18,6 +20,9 @@ from console.engine.engine import Engine
 from console.engine.station import Station
 from console.errors import BusbenchError, ConsentNeeded, UsageError, suggestion
 
+_NUMBER = re.compile(r"\d+(?:\.\d+)?")
+_REDEFINED = "Nothing was sent: {} was changed in the bench meanwhile. Look at it again first."
+
 
 class Plan(Struct, frozen=True, kw_only=True):
     device: str
@@ -26,6 +31,8 @@ class Plan(Struct, frozen=True, kw_only=True):
     new: str = ""  # the value, or an action's arguments
     range: str = ""
     cautions: list[Caution] = []
+    station: int = 0  # changes when the bench gives the name to another device
+    stops: int = 0  # how often all flow had been stopped
 
     @property
     def needs_consent(self) -> bool:
@@ -90,6 +97,8 @@ async def plan_write(caller: Caller, station: Station, name: str, text: str) -> 
         new=str(Sample(value, point.unit)),
         range=describe_range(point),
         cautions=await driver.write_cautions(point, value),
+        station=station.born,
+        stops=caller.engine.stops,
     )
     return Step(plan, lambda: driver.write(point, value))
 
@@ -107,7 +116,14 @@ async def plan_action(caller: Caller, station: Station, name: str, arguments: Se
     cautions = await driver.action_cautions(action, arguments)
     if any(caution.reaches_others for caution in cautions):
         caller.require_writable(*caller.engine.bench.devices_on(station.device.port))
-    plan = Plan(device=station.name, what=action.name, new=" ".join(arguments), cautions=cautions)
+    plan = Plan(
+        device=station.name,
+        what=action.name,
+        new=" ".join(arguments),
+        cautions=cautions,
+        station=station.born,
+        stops=caller.engine.stops,
+    )
     return Step(plan, lambda: driver.act(action, arguments), action.changes)
 
 
@@ -136,19 +152,48 @@ async def present_value(station: Station, point: Point) -> Sample | None:
 
 
 async def carry_out(
-    engine: Engine, station: Station, planning: Callable[[], Awaitable[Step]], asked: Plan, consent: bool
+    engine: Engine,
+    station: Station,
+    planning: Callable[[], Awaitable[Step]],
+    asked: Plan,
+    consent: bool | Plan,
 ) -> Result:
     """`asked` stands in for the plan if the device cannot be reached to make one."""
-    stops = engine.stops
+    stops = consent.stops if isinstance(consent, Plan) else asked.stops
     async with station.driver.channel.commands:
+        if engine.stations.get(station.name) is not station:
+            raise UsageError(_REDEFINED.format(station.name))
         try:
             step = await planning()
         except LinkError as error:
             unsent = Outcome("failed", f"nothing was sent: {error}")
             return await journalled(engine, Step(asked, lambda: _given(unsent)), stops)
-        if step.plan.needs_consent and not consent:
-            raise ConsentNeeded("\n".join(caution.text for caution in step.plan.cautions))
+        check_consent(step.plan, consent)
         return await run_step(engine, station, step, stops)
+
+
+def check_consent(plan: Plan, consent: bool | Plan) -> None:
+    """True agrees to anything. A plan agrees to what it showed, and to nothing else."""
+    if isinstance(consent, Plan):
+        if consent.station != plan.station:
+            raise UsageError(_REDEFINED.format(plan.device))
+        shown = [caution.text for caution in consent.cautions]
+        for caution in plan.cautions:
+            if caution.needs_consent and not any(_says_the_same(caution.text, text) for text in shown):
+                raise ConsentNeeded(
+                    f"Nothing was sent, because things changed after you were asked. {caution.text}"
+                )
+    elif plan.needs_consent and not consent:
+        raise ConsentNeeded("\n".join(caution.text for caution in plan.cautions))
+
+
+def _says_the_same(one: str, other: str) -> bool:
+    """A live value in a warning may wander a little."""
+    numbers = zip(_NUMBER.findall(one), _NUMBER.findall(other), strict=False)
+    return _NUMBER.sub("", one) == _NUMBER.sub("", other) and all(
+        isclose(float(now), float(then), rel_tol=0.05, abs_tol=10.0 ** -len(now.partition(".")[2]))
+        for now, then in numbers
+    )
 
 
 async def run_step(engine: Engine, station: Station, step: Step, stops: int | None) -> Result:
@@ -176,7 +221,9 @@ async def journalled(engine: Engine, step: Step, stops: int | None) -> Result:
             unsent = f"nothing was sent: {error}" if step.changes else str(error)
             outcome = Outcome("unknown", f"it was begun: {error}") if sent else Outcome("failed", unsent)
     if step.changes and outcome.status == "unknown" and not sent:
-        outcome = Outcome("failed", "nothing was sent, and the device does not answer")
+        outcome = Outcome(
+            "failed", f"nothing was sent: {outcome.detail.partition(': ')[2] or outcome.detail}"
+        )
     result = Result(
         **asdict(plan),
         outcome=outcome.status,

@@ -2,11 +2,14 @@
 
 import asyncio
 import socket
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from threading import Thread
 from typing import TYPE_CHECKING
 
+from msgspec.structs import replace
+
+from console.config.model import Bench
 from console.engine.caller import Caller
 from console.engine.engine import Engine
 from console.engine.link import Link, LocalLink, RemoteLink
@@ -27,30 +30,33 @@ async def linked(contact: "Contact") -> AsyncIterator[Link]:
 
 
 @asynccontextmanager
-async def briefly(target: Target, *, shared: bool = False) -> AsyncIterator[Link]:
-    """For a command: through the bench's engine if one runs, else with an engine in this process.
-
-    `shared`: the command runs long, so others may go through its engine meanwhile.
-    """
-    place = Place.of(target.identity) if target.identity else None
-    if place and (connection := place.connect()):
-        async with _remote(target, connection, joins=True) as link:
+async def briefly(
+    target: Target, about: Sequence[str] = (), *, follows_file: bool = True
+) -> AsyncIterator[Link]:
+    """For a command: through the bench's engine if one runs, else with an engine in this process."""
+    if target.identity and (connection := Place.of(target.identity).connect()):
+        async with _remote(target, connection, joins=follows_file) as link:
             yield link
         return
     engine = Engine(target)
-    close = engine.close
     try:
-        await engine.set_bench(target.bench)
-        if shared and place and place.claim():
-            from console.engine.server import Server
-
-            server = Server(engine, place)
-            close = server.close
-            await server.start()
-            server.hang_up_on_leavers()
+        await engine.set_bench(_narrowed(target.bench, about))
         yield LocalLink(Caller(engine, target.read_only))
     finally:
-        await close()
+        await engine.close()
+
+
+def _narrowed(bench: Bench, selectors: Sequence[str]) -> Bench:
+    """Only the ports of these devices, so that the others stay free for other commands."""
+    port_of = {name.casefold(): device.port for name, device in bench.devices.items()}
+    wanted = {port_of.get(selector.strip().partition(".")[0].casefold()) for selector in selectors}
+    if not wanted or None in wanted:
+        return bench
+    return replace(
+        bench,
+        ports={name: port for name, port in bench.ports.items() if name in wanted},
+        devices={name: device for name, device in bench.devices.items() if device.port in wanted},
+    )
 
 
 @asynccontextmanager

@@ -1,7 +1,7 @@
 """A running bench."""
 
 import asyncio
-from collections.abc import AsyncIterator, Coroutine, Iterator, Mapping
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterator, Mapping
 from contextlib import asynccontextmanager, contextmanager
 from itertools import count
 from pathlib import Path
@@ -16,6 +16,7 @@ from console.engine.board import Board
 from console.engine.events import EventLog
 from console.engine.journal import Journal
 from console.engine.poller import Demand, Poller
+from console.engine.reading import Reading
 from console.engine.running_port import RunningPort
 from console.engine.station import Station
 from console.engine.target import Target
@@ -42,6 +43,7 @@ class Engine:
         self.ports: dict[str, RunningPort] = {}
         self.stations: dict[str, Station] = {}
         self.pollers: dict[str, Poller] = {}
+        self.listeners: dict[str, list[Callable[[Reading], None]]] = {}  # by device name; they outlive edits
         self.recorders: list[Recorder] = []
         self.simulated: SimulatedBench | None = None
         self.faults: list[str] = []  # of busbench itself
@@ -161,11 +163,15 @@ class Engine:
         port = self.ports[device.port]
         driver = attach_driver(device, port.session)
         board = Board(device, self.events, self.next_change)
+        board.listeners = self.listeners.setdefault(device.name, [])
         if former:
             driver.peer.owe(b"", former.driver.peer.owes_until)
-            board.listeners = former.board.listeners
-            if _means_the_same(device, former.device):
+            if means_the_same(device, former.device):
                 board.slots = former.board.slots
+                # It may have been moved, with the bench not told yet.
+                driver.peer.address = former.driver.peer.address
+                if device.line == former.device.line:
+                    driver.peer.line = former.driver.peer.line
         station = Station(driver, board, self.events, self.next_change)
         self.stations[device.name] = port.stations[device.name] = station
         if port.session.keeper.tried.is_set():
@@ -177,7 +183,8 @@ class Engine:
     async def _remove(self, station: Station) -> None:
         port = self.port_of(station)
         await port.evict()
-        async with station.driver.channel.commands:
+        # With the port's turn, no exchange is cut off to run into the next.
+        async with station.driver.channel.commands, port.session.turns:
             if poller := self.pollers.pop(station.name, None):
                 poller.task.cancel()
                 await asyncio.wait([poller.task])
@@ -211,9 +218,11 @@ def same_port(one: str, other: str) -> bool:
     return one == other or ("://" not in one + other and Path(one).resolve() == Path(other).resolve())
 
 
-def _means_the_same(new: Device, old: Device) -> bool:
-    keys = ("port", "profile", "protocol", "address", "options")
-    return all(getattr(new, key) == getattr(old, key) for key in keys)
+def means_the_same(new: Device, old: Device) -> bool:
+    keys = ("port", "protocol", "address", "options")
+    return new.profile.points == old.profile.points and all(
+        getattr(new, key) == getattr(old, key) for key in keys
+    )
 
 
 def _lookup(what: str, name: str, known: Mapping[str, T]) -> T:

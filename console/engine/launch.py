@@ -8,6 +8,7 @@ from tempfile import TemporaryFile
 from typing import NamedTuple
 
 import msgspec
+from msgspec.structs import replace
 
 from console.engine.rendezvous import Place
 from console.engine.target import Target
@@ -19,14 +20,19 @@ class Contact(NamedTuple):
     process: subprocess.Popen[bytes] | None  # None: it was running already
 
 
-def find_or_start(target: Target) -> Contact:
-    """Returns at once, so that the engine and the screen load side by side."""
+def find_or_start(target: Target, *, for_console: bool = False) -> Contact:
+    """Returns at once, so that the engine and the screen load side by side.
+
+    A console's engine starts polling before it is asked, and is read-only for everyone if the console is.
+    """
     place = Place.of(target.identity)
     if target.identity and (connection := place.connect()):
         return Contact(target, connection, None)
     ours, theirs = socket.socketpair()
     with ExitStack() as stack, theirs, TemporaryFile() as orders:
-        orders.write(msgspec.msgpack.encode(target))
+        orders.write(
+            msgspec.msgpack.encode((replace(target, read_only=target.read_only and for_console), for_console))
+        )
         orders.seek(0)
         log = subprocess.DEVNULL
         with suppress(OSError):

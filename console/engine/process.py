@@ -18,10 +18,11 @@ from console.engine.server import Server
 from console.engine.target import Target
 from console.errors import BusbenchError
 
+_CONSOLE_LOADS_S = 10.0
 _LONGEST_HANDOVER_S = 10.0
 
 
-async def serve(target: Target, first_client: socket.socket) -> None:
+async def serve(target: Target, first_client: socket.socket, polls_at_once: bool) -> None:
     place = Place.of(target.identity) if target.identity else None
     if place and (other := await _claim_or_join(place)):
         await _relay(first_client, other)
@@ -36,8 +37,10 @@ async def serve(target: Target, first_client: socket.socket) -> None:
         idle = asyncio.create_task(server.until_idle())
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, idle.cancel)
-        with engine.polling(Demand()):
-            await asyncio.wait([idle])
+        if polls_at_once:
+            with engine.polling(Demand()):
+                await asyncio.wait([idle], timeout=_CONSOLE_LOADS_S)
+        await asyncio.wait([idle])
     finally:
         await server.close()
 
@@ -71,9 +74,9 @@ def main() -> None:
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     first_client = socket.socket(fileno=int(sys.argv[1]))
     first_client.set_inheritable(False)
-    target = msgspec.msgpack.decode(sys.stdin.buffer.read(), type=Target)
+    target, polls_at_once = msgspec.msgpack.decode(sys.stdin.buffer.read(), type=tuple[Target, bool])
     try:
-        precise_loop.run(serve(target, first_client))
+        precise_loop.run(serve(target, first_client, polls_at_once))
     except BusbenchError as error:
         first_client.sendall(rpc.framed(rpc.Answer(0, "error", rpc.pack(rpc.Failure.of(error)))))
 

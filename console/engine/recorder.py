@@ -14,6 +14,7 @@ from console.engine.reading import Reading
 from console.engine.recording_path import check_recording_path
 from console.engine.selection import Selected
 from console.engine.subscription import subscribed
+from console.waiting import wait_at_most
 
 USUAL_ROW_EVERY_S = 1.0
 _LONGEST_WAIT_FOR_UNITS_S = 5.0
@@ -43,6 +44,10 @@ class Recorder:
 
     @property
     def problem(self) -> str:
+        if gone := [
+            one.station.name for one in self._selection if one.station.name not in self._engine.stations
+        ]:
+            return f"{', '.join(gone)} left the bench, and {self.path.name} lacks it. Start a new recording."
         return self._file.problem
 
     async def stop(self) -> None:
@@ -92,8 +97,7 @@ class Recorder:
     async def _keep_flushing(self) -> None:
         try:
             while not self._stopping.is_set():
-                with suppress(TimeoutError):
-                    await asyncio.wait_for(self._stopping.wait(), _FLUSH_EVERY_S)
+                await wait_at_most(self._stopping, _FLUSH_EVERY_S)
                 before = self.problem
                 await self._file.flush()
                 if self.problem and not before:

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Mapping
 
+from console.engine.engine import means_the_same
 from console.engine.reading import Reading
 from console.engine.selection import Selected
 from console.engine.station import Station
@@ -18,7 +19,7 @@ _NOT_TAKEN_AS_TEXT = re.compile(r"\s*[=+\-@＝＋－＠]|\d+[-/]\d")
 class Sheet:
     def __init__(self, selection: list[Selected]) -> None:
         self.got_values = False
-        self._labels = {one.station.name: one.station.device.label for one in selection}
+        self._devices = {one.station.name: one.station.device for one in selection}
         self._units = {
             one.station.name: {
                 name: _unit(one.station, name)
@@ -31,7 +32,7 @@ class Sheet:
     def header(self) -> bytes:
         cells = ["time", "elapsed [s]"]
         for device, units in self._units.items():
-            label = f" ({self._labels[device]})" if self._labels[device] else ""
+            label = f" ({text})" if (text := self._devices[device].label) else ""
             cells += [
                 f"{device}.{name}{label}" + (f" [{unit}]" if unit else "") for name, unit in units.items()
             ]
@@ -54,7 +55,10 @@ class Sheet:
                 text if len(names) == len(units) else f"{' '.join(names)}: {text}"
                 for text, names in remarks.items()
             )
-            cells.append(_as_text("; ".join(said) or "good"))
+            status = "; ".join(said) or "good"
+            if station and not means_the_same(station.device, self._devices[device]):
+                status += "; changed in the bench since the first row"
+            cells.append(_as_text(status))
         return _line(cells)
 
 

@@ -4,7 +4,6 @@ import asyncio
 import os
 import socket
 import struct
-from contextlib import suppress
 from time import time
 from typing import Any
 
@@ -14,6 +13,7 @@ from console.engine.engine import Engine
 from console.engine.rendezvous import Note, Place
 from console.errors import BusbenchError, EngineGone
 from console.version import __version__
+from console.waiting import wait_at_most
 
 _MOST_UNREAD_BYTES = 32 << 20
 _LOOK_EVERY_S = 0.5
@@ -42,19 +42,14 @@ class Server:
     async def adopt(self, connection: socket.socket) -> None:
         self._accept(*await asyncio.open_unix_connection(sock=connection))
 
-    def hang_up_on_leavers(self) -> None:
-        """For an engine whose own process decides when it ends."""
-        self._tasks.add(asyncio.create_task(self.until_idle(forever=True)))
-
-    async def until_idle(self, *, forever: bool = False) -> None:
+    async def until_idle(self) -> None:
         """Return when no client is left and nothing is being recorded."""
-        while forever or self._clients or self._engine.recorders:
+        while self._clients or self._engine.recorders:
             for client in self._leaving:
                 client.hang_up()
             self._leaving.clear()
             self._changed.clear()
-            with suppress(TimeoutError):
-                await asyncio.wait_for(self._changed.wait(), _LOOK_EVERY_S)
+            await wait_at_most(self._changed, _LOOK_EVERY_S)
 
     async def close(self) -> None:
         """Close the engine too. Clients are hung up on last, so that they find the ports free."""

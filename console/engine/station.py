@@ -25,8 +25,8 @@ class Station:
         self.driver = driver
         self.board = board
         self.state = DeviceState()
-        self.shape = self._shape()
         self.born = self.state_change = self.shape_change = next_change()
+        self.shape = self._shape()
         self.interval_s = self.device.interval_s
         self.absent: set[str] = set()  # points of the profile that the unit says it lacks
         self.heard_from = asyncio.Event()  # the first attempt at contact has ended, either way
@@ -176,6 +176,7 @@ class Station:
             line=str(driver.peer.line) if driver.peer.codec.serial else "",
             has_registers=driver.has_registers,
             can_stop=driver.can_stop,
+            station=self.born,
         )
 
 

@@ -16,6 +16,7 @@ from console.engine.link import Link
 from console.engine.requests import viewing
 from console.engine.target import Target
 from console.errors import BusbenchError, EngineGone
+from console.tui.dialogs.box import Box
 from console.tui.looks import Looks
 from console.tui.shell import Shell
 from console.tui.view import BenchView
@@ -28,13 +29,20 @@ class ConsoleApp(Shell):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("ctrl+p", "palette", "Commands", priority=True, tooltip="Every command and device (also :)"),
         Binding("colon", "palette", show=False),
-        Binding("exclamation_mark", "command('stop_all_flow')", "Stop all flow", show=False),
+        Binding(
+            "exclamation_mark,f9",
+            "command('stop_all_flow')",
+            "Stop all flow (F9 while typing)",
+            show=False,
+            priority=True,
+        ),
     ]
 
     def __init__(self, contact: Contact, looks: Looks, record: Path | None = None) -> None:
         super().__init__(looks)
         self.target = contact.target
         self.view = BenchView(contact.target.bench)
+        self.is_editing = False
         self._contact = contact
         self._record = record
         self._link: Link | None = None
@@ -63,7 +71,10 @@ class ConsoleApp(Shell):
             link, view = self.link, self.view
             while True:
                 snapshot = await link.call(viewing.sample, view.cursor)
+                before = {*view.bench.devices, *view.bench.ports}
                 view.apply(snapshot)
+                if not self.is_editing and before - {*view.bench.devices, *view.bench.ports}:
+                    self._drop_questions()
                 if not snapshot.has_more_frames:
                     break
                 self.paint()
@@ -73,7 +84,7 @@ class ConsoleApp(Shell):
         """An engine that records goes on; any other ends, and frees its ports first."""
         await self._leave()
         self.target, self.view = target, BenchView(target.bench)
-        self._following = asyncio.create_task(self._follow(find_or_start(target)))
+        self._following = asyncio.create_task(self._follow(find_or_start(target, for_console=True)))
 
     def go_home(self) -> None:
         while len(self.screen_stack) > 2:
@@ -125,6 +136,12 @@ class ConsoleApp(Shell):
         while True:
             await asyncio.sleep(self.looks.paint_every_s)
             await self.sync()
+
+    def _drop_questions(self) -> None:
+        """Someone else took a device or a port out of the bench, and an open dialog may be about it."""
+        while isinstance(dialog := self.screen, Box) and not dialog.has_class("lasting"):
+            dialog.finish(None)
+        self.flash("The bench was changed from elsewhere", "warn")
 
     async def _leave(self) -> None:
         if self._following:

@@ -65,6 +65,15 @@ def pad(text: str, width: int) -> str:
     return "".join(part for part, _ in fit([(text, "")], width))
 
 
+def shortened(text: str, width: int) -> str:
+    """Cut in the middle, because names often differ only at the end."""
+    shown, size = _measured(text)
+    if size <= width or width < 5:
+        return shown
+    tail = set_cell_size(shown[::-1], (width - 1) // 2).rstrip()[::-1]
+    return set_cell_size(shown, width - 1 - cell_len(tail)).rstrip() + "…" + tail
+
+
 def spread(left: Row, right: Row, width: int) -> Row:
     """The right part keeps its place, and the left gives way."""
     return [*fit(left, max(width - width_of(right) - 1, 0)), (" ", ""), *right]

@@ -28,7 +28,12 @@ class Readout:
 
     def card(self, width: int, height: int, selected: bool, past: Sequence[Bucket]) -> list[Row]:
         edge, inner = "accent" if selected else "dim", width - 4
-        title: Row = [(f" {self._device.title} ", "accent bold" if selected else "bold")]
+        title: Row = [
+            (
+                f" {ink.shortened(self._device.title, width - 8 - len(self._address))} ",
+                "accent bold" if selected else "bold",
+            )
+        ]
         for about in (f"{self._device.profile.name} · {self._address}", self._address):
             if ink.width_of([*title, (about, "")]) + 5 <= width:
                 title.append((f"{about} ", "dim"))

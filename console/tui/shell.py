@@ -1,8 +1,10 @@
 """What the console and the file viewer share: the look, dialogs, help, and running a command."""
 
 from collections.abc import Awaitable, Callable, Sequence
+from contextvars import ContextVar
 from typing import Any, ClassVar, TypeVar
 
+from textual import events
 from textual.app import App
 from textual.binding import Binding, BindingType
 from textual.filter import LineFilter, NoColor
@@ -14,10 +16,12 @@ from console.tui.dialogs.message import Notice, Question
 from console.tui.dialogs.picker import Item, Picker
 from console.tui.ink import Row
 from console.tui.looks import Looks
+from console.tui.typeahead import Typeahead
 from console.tui.widgets.key_bar import KeyBar
 from console.tui.widgets.prose import paragraphs
 
 T = TypeVar("T")
+_flow: ContextVar[object] = ContextVar("flow", default=None)
 
 
 class Shell(App[str]):
@@ -37,6 +41,16 @@ class Shell(App[str]):
         self.theme = "ansi-light" if looks.light else "ansi-dark"
         self.animation_level = "none"
         self._ascii_filter = [AsciiFilter()] if looks.ascii_only else []
+        self.typeahead = Typeahead(self, super().on_event)
+
+    def on_load(self) -> None:
+        self.run_worker(self.typeahead.run())
+
+    async def on_event(self, event: events.Event) -> None:
+        if isinstance(event, events.Key | events.Paste) and not event.is_forwarded:
+            self.typeahead.keys.put_nowait(event)
+        else:
+            await super().on_event(event)
 
     def get_line_filters(self) -> Sequence[LineFilter]:
         filters = super().get_line_filters()
@@ -55,16 +69,23 @@ class Shell(App[str]):
     def launch(self, flow: Callable[..., Awaitable[object]], *arguments: object) -> None:
         """Run a flow beside the screen. What goes wrong is told in a dialog."""
 
+        token = object()
+        self.typeahead.expect(token)
+
         async def guarded() -> None:
+            _flow.set(token)
             try:
                 await flow(self, *arguments)
             except BusbenchError as error:
                 await self.tell("Not done", paragraphs(str(error)), danger=True)
+            finally:
+                self.typeahead.forget(token)
 
         self.run_worker(guarded())
 
     async def ask(self, dialog: Screen[T]) -> T:
-        return await self.push_screen_wait(dialog)
+        with self.typeahead.waiting_for_user(_flow.get()):
+            return await self.push_screen_wait(dialog)
 
     async def tell(self, title: str, body: Sequence[Row], *, danger: bool = False) -> None:
         await self.ask(Notice(title, body, danger=danger))

@@ -48,6 +48,8 @@ class BenchView:
             self._last_good.pop((reading.device, reading.point), None)
         self._last_good |= {(one.device, one.point): one for one in snapshot.last_good}
         self.shapes |= snapshot.shapes
+        if snapshot.bench:
+            self.shapes = {name: shape for name, shape in self.shapes.items() if name in self.bench.devices}
         self.states |= snapshot.states
         self.frames.extend(snapshot.frames)
         self.events.extend(snapshot.events)

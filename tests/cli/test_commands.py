@@ -77,6 +77,9 @@ def test_one_device_needs_no_bench(desk):
         ("log --out bench.toml", "never overwrites"),
         ("send bus --protocol lintec --text 01,VO", "--yes"),
         ("-b missing.toml read", "missing.toml"),
+        ("--simulate send /nowhere --protocol alicat --text AS4 --yes", "--simulate"),
+        ("--simulate scan /nowhere", "--simulate"),
+        ("--record x.csv read", "log --out"),
         ("demo", "needs a terminal"),
     ],
 )

@@ -98,6 +98,41 @@ def test_quitting_during_a_recording_asks(desk):
         assert "No engine" in busbench("status").stderr
 
 
+def test_keys_that_arrive_in_one_burst_reach_their_dialogs(desk):
+    with terminal(BUSBENCH) as console:
+        console.expect("3 of 3 online")
+        console.press(":", "n2 setpoint", "Enter", "2.5", "Enter")
+        wait_for(lambda: desk.n2.setpoint == 2.5, lambda: console.text)
+        console.palette("argon valve")
+        console.expect("unchanged")
+        console.press("!", "Enter")
+        console.expect("All flow is stopped")
+    assert desk.n2.setpoint == 0
+
+
+def test_flow_is_stopped_despite_a_read_only_console_and_a_broken_file(desk):
+    with terminal(BUSBENCH, "--read-only") as console:
+        console.expect("3 of 3 online")
+        assert busbench("write", "n2.setpoint=1").returncode == 2
+        desk.file.write_text(desk.file.read_text() + 'labl = "x"\n')
+        assert (busbench("stop-flow").returncode, desk.n2.setpoint) == (0, 0)
+        assert "Stopped" in busbench("stop").stderr
+
+
+def test_a_recording_outlives_the_log_that_started_its_engine_and_a_crash_is_explained(desk):
+    with subprocess.Popen([BUSBENCH, "log", "hopper"], stdout=subprocess.PIPE) as log:
+        log.stdout.readline()
+        with terminal(BUSBENCH, "--record", "run.jsonl") as console:
+            console.expect("REC")
+            log.terminate()
+            log.communicate()
+            size = Path("run.jsonl").stat().st_size
+            wait_for(lambda: Path("run.jsonl").stat().st_size > size + 20_000)
+            own_processes(ENGINE)[0].kill()
+            console.expect("NO ENGINE")
+    assert "run.jsonl ends there" in busbench("status").stderr
+
+
 def test_a_crashed_engine_takes_its_values_off_the_screen_and_is_explained(desk):
     with terminal(BUSBENCH) as console:
         console.expect("3 of 3 online")
@@ -126,8 +161,8 @@ def test_a_log_outlives_a_hang_up_shares_its_engine_and_leaves_whole_lines_when_
             wait_for(lambda: "4.25" in path.read_text())
         finally:
             log.kill()
+    wait_for(lambda: not own_processes())
     assert all(json.loads(line)["device"] for line in path.read_text().splitlines())
-    assert "run.jsonl ends there" in busbench("status").stderr
 
 
 async def test_the_python_api(desk):

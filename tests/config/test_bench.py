@@ -42,6 +42,11 @@ def test_families_share_a_port_and_an_address_with_a_warning_where_commands_over
     assert warning.startswith("d3: Alicat unit A")
 
 
+def test_an_alicat_beside_a_faster_line_gets_a_warning():
+    (warning,) = bench_of(MFC | {"line": "9600 8N1"}, MODBUS | {"line": "19200 8E1"}).warnings
+    assert "can spell a command" in warning
+
+
 def test_a_profile_is_loaded_once():
     first, second = bench_of(METER | {"address": 1}, METER | {"address": 2}).devices.values()
     assert first.profile is second.profile

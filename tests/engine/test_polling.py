@@ -1,6 +1,8 @@
 import asyncio
 from time import monotonic
 
+import pytest
+
 from console.engine.poller import Demand
 from console.engine.requests import reading, viewing
 from console.engine.state import Cursor
@@ -98,6 +100,17 @@ async def test_a_whole_device_leaves_out_what_the_unit_lacks_but_a_named_point_s
         (named,) = await bench.call(reading.read, ["HOPPER.AL3"])
     assert "al2" in [one.point for one in whole] and "al3" not in [one.point for one in whole]
     assert (named.point, named.quality, named.value) == ("al3", "refused", None)
+
+
+@pytest.mark.parametrize("lost_lists", [1, 2])
+async def test_a_lost_list_of_columns_does_not_leave_the_benchs_unit_for_good(lost_lists):
+    async with running([alicat(unit="SCCM")], n2=N2 | {"unit": "SLPM"}) as bench:
+        losses = [b""] * lost_lists
+        bench.wire.tamper_request = lambda data: losses.pop() if b"??D" in data and losses else data
+        with bench.engine.polling(Demand()):
+            await until(
+                lambda: latest(bench, "n2.mass_flow") and latest(bench, "n2.mass_flow").unit == "SCCM"
+            )
 
 
 async def test_a_sniffing_port_fills_its_readings_and_never_sends():

@@ -6,12 +6,14 @@ import os
 
 import pytest
 
+from console.config.bench import parse_bench
 from console.engine import recorder
 from console.engine.replay import load_recording
 from console.engine.requests import changing, recording, viewing
 from console.engine.state import Cursor
 from console.errors import UsageError
 from tests.support.bench import running, until
+from tests.support.rig import bench_text
 from tests.support.samples import ARGON, HOPPER, N2, alicat, lintec, meter
 
 
@@ -81,6 +83,20 @@ async def test_json_lines_hold_every_reading_and_open_after_a_cut(tmp_path):
     assert list(first) == ["time", "device", "point", "value", "unit", "quality", "detail"]
     path.write_bytes(path.read_bytes()[:-20])
     assert list(load_recording(path).series) == ["hopper.display"]
+
+
+async def test_a_recording_says_when_the_bench_changed_under_it(tmp_path):
+    path = tmp_path / "run.csv"
+    async with running([meter()], hopper=HOPPER) as bench:
+        await bench.call(recording.start_recording, str(path), 0.1)
+        await until(lambda: rows_of(path))
+        await bench.engine.set_bench(
+            parse_bench(bench_text(bench.wire.path, hopper=HOPPER | {"decimals": 2}))
+        )
+        await until(lambda: rows_of(path)[-1]["hopper.display [kg]"] == "36.56")
+        assert "changed in the bench" in rows_of(path)[-1]["hopper status"]
+        await bench.engine.set_bench(parse_bench(bench_text(bench.wire.path, tank=HOPPER)))
+        assert "hopper left the bench" in (await bench.call(viewing.sample, Cursor())).alarms[0]
 
 
 async def test_an_existing_file_is_never_overwritten(tmp_path):

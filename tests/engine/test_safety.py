@@ -2,11 +2,13 @@ import asyncio
 
 import pytest
 
+from console.config.bench import parse_bench
 from console.engine.journal import journal_path, read_journal
 from console.engine.poller import Demand
 from console.engine.requests import changing, diagnosis, raw
 from console.errors import BusbenchError, ConsentNeeded, UsageError
 from tests.support.bench import running, until
+from tests.support.rig import bench_text
 from tests.support.samples import ARGON, HOPPER, N2, alicat, lintec, meter
 
 READ_DISPLAY = bytes.fromhex("02 30 32 30 30 03 03")
@@ -112,6 +114,40 @@ async def test_no_write_asked_for_earlier_outlives_a_stop(exchanges_before_the_s
         (stopped,) = await bench.call(changing.stop_all_flow)
         await asyncio.gather(*writes)
     assert (stopped.outcome, controller.setpoint) == ("confirmed", 0)
+
+
+async def test_a_stop_ends_the_rest_of_several_writes_and_a_question_that_was_open():
+    controller = alicat()
+    async with running([controller], n2=N2) as bench:
+        stops, plan = (
+            await bench.call(changing.stops_so_far),
+            await bench.call(changing.plan_write, "n2.setpoint", "5"),
+        )
+        await bench.call(changing.stop_all_flow)
+        assert (await bench.call(changing.write, "n2.setpoint", "5", True, stops)).outcome == "failed"
+        assert (await bench.call(changing.write, "n2.setpoint", "5", plan)).outcome == "failed"
+    assert controller.setpoint == 0
+
+
+async def test_a_yes_holds_only_for_what_was_shown():
+    instrument = lintec(digital_setpoint=500)
+    async with running([instrument, lintec(address=2)], argon=ARGON) as bench:
+        plan = await bench.call(changing.plan_write, "argon.control", "digital")
+        instrument.digital_setpoint = 4000
+        with pytest.raises(ConsentNeeded, match="40 %"):
+            await bench.call(changing.write, "argon.control", "digital", plan)
+        plan = await bench.call(changing.plan_write, "argon.setpoint", "1")
+        await bench.engine.set_bench(parse_bench(bench_text(bench.wire.path, argon=ARGON | {"address": 2})))
+        with pytest.raises(UsageError, match="changed in the bench"):
+            await bench.call(changing.write, "argon.setpoint", "1", plan)
+        assert [one.changes for one in bench.wire.instruments] == [[], []]
+
+
+async def test_an_unrelated_edit_keeps_a_device_that_was_moved():
+    async with running([alicat()], n2=N2) as bench:
+        await bench.call(changing.write, "n2.address", "C", True)
+        await bench.engine.set_bench(parse_bench(bench_text(bench.wire.path, n2=N2 | {"label": "x"})))
+        assert (await bench.call(changing.write, "n2.setpoint", "1", False)).outcome == "confirmed"
 
 
 async def test_a_listening_screen_refuses_writes_and_gives_way_to_a_stop():

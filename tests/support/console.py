@@ -37,6 +37,7 @@ class Seat:
 
     async def press(self, *keys):
         await self.pilot.press(*keys)
+        await self.app.typeahead.keys.join()
 
     async def enter(self, text):
         """Replace what the focused field holds, and press Enter."""
@@ -56,5 +57,7 @@ class Seat:
 
 @asynccontextmanager
 async def seated(target, size=(80, 24), **looks):
-    async with ConsoleApp(find_or_start(target), Looks(**looks)).run_test(size=size) as pilot:
+    async with ConsoleApp(find_or_start(target, for_console=True), Looks(**looks)).run_test(
+        size=size
+    ) as pilot:
         yield Seat(pilot)

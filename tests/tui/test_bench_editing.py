@@ -1,3 +1,5 @@
+import asyncio
+
 from console.config.bench import load_bench
 from console.config.model import Bench
 from console.engine.target import Target
@@ -5,7 +7,7 @@ from console.simulator.alicat import Alicat
 from console.simulator.henix import Henix
 from console.simulator.modbus import ModbusDevice
 from console.simulator.wire import Wire
-from tests.support.bench import until
+from tests.support.bench import busbench, until
 from tests.support.console import seated
 from tests.support.samples import LINE, meter
 
@@ -83,6 +85,15 @@ async def test_a_file_changed_on_disk_is_not_overwritten_silently(desk, console)
         await seat.press("y")
         await seat.expect("display above 300 kg")
     assert "# added in an editor" in desk.file.read_text()
+
+
+async def test_a_dialog_about_a_device_that_was_removed_elsewhere_closes(desk, console):
+    async with console() as seat:
+        await seat.press("s")
+        await seat.expect("Set what on hopper?")
+        desk.file.write_text(desk.file.read_text().replace("devices.hopper", "devices.tank"))
+        await asyncio.to_thread(busbench, "read", "tank")
+        await seat.expect("● tank", gone=["Set what on hopper?"])
 
 
 async def test_switching_benches_frees_the_port_for_the_other(desk, console):

@@ -52,6 +52,11 @@ def test_the_palette_finds_a_command_however_it_is_typed(query):
     assert "n2 set setpoint" in found[:2] and "argon set setpoint" not in found
 
 
+def test_long_labels_stay_apart():
+    shown = [ink.shortened(f"原料ホッパー計量{n}号機", 13) for n in "一二"]
+    assert shown == ["原料ホ…一号機", "原料ホ…二号機"]
+
+
 def test_no_two_commands_share_a_key():
     keys = [command.key for command in COMMANDS.values() if command.key]
     assert len(keys) == len(set(keys))

@@ -37,14 +37,14 @@ class Facts:
         seen: list[Layout | None] = []
         heard: dict[int, str] = {}
         for _ in range(_MOST_READINGS):
-            fresh = table_rows(await self._link.query("??D*", "list columns", lambda line: False))
+            lines = await self._link.query("??D*", "list columns", lambda line: False)
+            fresh = table_rows(lines)
             heard |= fresh  # noise takes whole lines, and seldom the same one every time
             rows = sorted(heard.items()) if fresh else []
             layout = layout_from_table(rows)
             whole = [number for number, _ in rows] == list(range(len(rows))) and (layout or not rows)
-            if (whole and self._link_is_clean and _is_ordinary(layout)) or (
-                whole and layout and layout in seen
-            ):
+            is_sure = self._link_is_clean and (lines or seen)  # one silence may be a lost reply
+            if (whole and is_sure and _is_ordinary(layout)) or (whole and layout and layout in seen):
                 return layout
             if not rows and seen.count(None) >= 2 and not any(seen):
                 return None

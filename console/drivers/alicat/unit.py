@@ -1,6 +1,7 @@
 """An Alicat unit as a source of readings, polled or streaming."""
 
 from contextlib import suppress
+from math import inf
 from time import monotonic
 
 from console.bus.channel import Channel
@@ -16,6 +17,7 @@ from console.protocols.alicat import frames
 from console.protocols.codec import Address
 
 _RELEARN_AFTER_S = 5.0
+_SECOND_CHANCES_S = (5.0, 15.0, 60.0)
 _SHOWN = ("mass_flow", "setpoint", "gas")
 
 
@@ -30,18 +32,24 @@ class AlicatUnit:
         self._channel = channel
         self._guard = ShapeGuard()
         self._learned_at = 0.0
+        self._ask_again_at = inf
+        self._second_chances_s = iter(_SECOND_CHANCES_S)
         self._poll: tuple[Address, Layout, Exchange[Row]] | None = None
         channel.peer.on_unasked = self._hear
 
     async def learn(self) -> None:
         """Find the unit, polled or streaming, and its columns."""
-        if self.is_known:
+        if self.is_known and monotonic() < self._ask_again_at:
             return
+        self.is_known = False
         async with self._channel.commands:
             if self.is_known or await self._finds_stream():
                 return
             self.layout = await self.facts.layout() or self._profile_layout
             self.is_known, self._learned_at = True, monotonic()
+            # Silence may have been a lost reply, and the bench's unit may not be the one that it is set to.
+            pauses_s = iter(()) if self.layout.from_unit else self._second_chances_s
+            self._ask_again_at = self._learned_at + next(pauses_s, inf)
 
     async def contact(self) -> None:
         """Any frame of readings will do, whatever its columns."""

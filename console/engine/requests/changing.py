@@ -1,6 +1,7 @@
 """Writes, actions, and stopping all flow."""
 
 import asyncio
+from dataclasses import replace
 from functools import partial
 
 from console.bus.turns import Priority, priority
@@ -12,6 +13,9 @@ from console.engine.rpc import request
 from console.engine.selection import split_selector
 from console.engine.station import Station
 from console.errors import UsageError
+from console.waiting import wait_at_most
+
+_LONGEST_WAIT_FOR_A_PORT_S = 8.0
 
 
 @request
@@ -41,10 +45,20 @@ async def plan_write(caller: Caller, selector: str, text: str) -> Plan:
 
 
 @request
-async def write(caller: Caller, selector: str, text: str, consent: bool) -> Result:
+async def stops_so_far(caller: Caller) -> int:
+    return caller.engine.stops
+
+
+@request
+async def write(
+    caller: Caller, selector: str, text: str, consent: bool | Plan, stops: int | None = None
+) -> Result:
+    """`stops`: for one of several writes, the count from before the first, so that a stop ends them all."""
     station, name = _point_of(caller, selector)
     planning = partial(change.plan_write, caller, station, name, text)
-    asked = Plan(device=station.name, what=name, new=text)
+    asked = Plan(
+        device=station.name, what=name, new=text, stops=caller.engine.stops if stops is None else stops
+    )
     return await caller.engine.see_through(change.carry_out(caller.engine, station, planning, asked, consent))
 
 
@@ -56,16 +70,17 @@ async def plan_action(caller: Caller, device: str, action: str, arguments: list[
 
 
 @request
-async def act(caller: Caller, device: str, action: str, arguments: list[str], consent: bool) -> Result:
+async def act(caller: Caller, device: str, action: str, arguments: list[str], consent: bool | Plan) -> Result:
     station = caller.engine.station(device)
     planning = partial(change.plan_action, caller, station, action, arguments)
-    asked = Plan(device=station.name, what=action, new=" ".join(arguments))
+    asked = Plan(device=station.name, what=action, new=" ".join(arguments), stops=caller.engine.stops)
     return await caller.engine.see_through(change.carry_out(caller.engine, station, planning, asked, consent))
 
 
 @request
 async def stop_all_flow(caller: Caller) -> list[Result]:
     """One result for each controller."""
+    caller = replace(caller, is_stopping=True)
     caller.require_writable()
     engine = caller.engine
     engine.stops += 1
@@ -80,7 +95,11 @@ async def stop_all_flow(caller: Caller) -> list[Result]:
 
 async def _stop(caller: Caller, station: Station) -> Result:
     engine, driver = caller.engine, station.driver
-    await engine.port_of(station).evict()
+    port = engine.port_of(station)
+    await port.evict()
+    await port.session.keeper.tried.wait()
+    if "is held by" in port.problem:  # most often by a command that is about to end
+        await wait_at_most(port.session.keeper.is_open, _LONGEST_WAIT_FOR_A_PORT_S)
     shown = station.board.latest(station.device.profile.main)
     old = shown.shown if shown and shown.is_fresh and shown.value is not None else ""
     plan = Plan(device=station.name, what="stop flow", old=old, new="shut")

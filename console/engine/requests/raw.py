@@ -12,7 +12,7 @@ from console.engine.caller import Caller
 from console.engine.change import Plan, Result, Step
 from console.engine.rpc import request
 from console.engine.running_port import RunningPort
-from console.errors import ConsentNeeded, UsageError
+from console.errors import UsageError
 from console.protocols.codec import Framed
 from console.protocols.registry import codec_for
 from console.text import spaced_hex
@@ -33,16 +33,22 @@ async def plan_raw(caller: Caller, port: str, protocol: str, data: bytes) -> Pla
         raise UsageError(f"Give 1 to {MOST_RAW_BYTES} bytes.")
     known = codec_for(protocol).caution(data)
     cautions = [Caution(text, needs_consent=True) for text in (known, _UNCHECKED) if text]
-    return Plan(device=running.port.name, what="raw send", new=spaced_hex(data), cautions=cautions)
+    return Plan(
+        device=running.port.name,
+        what="raw send",
+        new=spaced_hex(data),
+        cautions=cautions,
+        stops=caller.engine.stops,
+    )
 
 
 @request
-async def send_raw(caller: Caller, port: str, protocol: str, data: bytes, consent: bool) -> Result:
+async def send_raw(caller: Caller, port: str, protocol: str, data: bytes, consent: bool | Plan) -> Result:
     """The reply, if one comes, is the result's `now`, in hex."""
-    engine, stops = caller.engine, caller.engine.stops
+    engine = caller.engine
     plan = await plan_raw(caller, port, protocol, data)
-    if not consent:
-        raise ConsentNeeded("\n".join(caution.text for caution in plan.cautions))
+    change.check_consent(plan, consent)
+    stops = (consent if isinstance(consent, Plan) else plan).stops
     running = engine.port(port)
     peer = _addressee(running, protocol, data)
     if poller := engine.pollers.get(peer.name):

@@ -9,7 +9,7 @@ from console.engine.requests import changing, reading
 from console.errors import BusbenchError, UsageError
 from console.tui.app import ConsoleApp
 from console.tui.dialogs.form import Field, Form, Values
-from console.tui.dialogs.message import Notice
+from console.tui.dialogs.message import Notice, Question
 from console.tui.dialogs.picker import Item
 from console.tui.flows.choosing import choose_device
 from console.tui.ink import Row
@@ -24,6 +24,7 @@ class WritePrompt(Form[tuple[Plan, str]]):
         self._owner, self._point, self._selector = app, point, f"{device}.{point.name}"
         owner = app.view.bench.devices[device]
         self._about = f"{owner.title} · {owner.profile.name} · address {app.view.shapes[device].address}"
+        self._station = app.view.shapes[device].station
         choices = list(point.values) or (["off", "on"] if point.kind == "bool" else [])
         # Nothing is chosen at first, so that Enter alone writes nothing.
         field = Field("new", help=point.help, choices=["unchanged", *choices] if choices else ())
@@ -47,7 +48,12 @@ class WritePrompt(Form[tuple[Plan, str]]):
         text = values["new"]
         if not text or (isinstance(self.entries["new"], Choice) and text == "unchanged"):
             raise UsageError("Give the new value, or press Escape.")
-        return await self._owner.link.call(changing.plan_write, self._selector, text), text
+        plan = await self._owner.link.call(changing.plan_write, self._selector, text)
+        if plan.station != self._station:
+            raise UsageError(
+                "The device was changed in the bench meanwhile. Press Escape, and look at it again."
+            )
+        return plan, text
 
     def _intro(self, allowed: str, old: str, tones: str) -> list[Row]:
         shown_range = [labelled("range", allowed)] if allowed and not self._point.values else []
@@ -76,9 +82,7 @@ async def write_point(app: ConsoleApp, device: str, name: str) -> None:
         plan, text = answer
         if await agreed(app, plan):
             app.flash(f"Writing {device} {plan.what}…", "dim")
-            await _report(
-                app, await app.link.call(changing.write, f"{device}.{name}", text, plan.needs_consent)
-            )
+            await _report(app, await app.link.call(changing.write, f"{device}.{name}", text, plan))
 
 
 async def read_point(app: ConsoleApp, device: str, name: str) -> None:
@@ -103,7 +107,7 @@ async def run_action(app: ConsoleApp, device: str, name: str) -> None:
         # A fuzzy match and Enter must never be enough to change a device.
         if await agreed(app, plan, always=action.help if action.changes and not form else ""):
             app.flash(f"{device} {action.title}…", "dim")
-            await _report(app, await app.link.call(changing.act, device, name, arguments, plan.needs_consent))
+            await _report(app, await app.link.call(changing.act, device, name, arguments, plan))
 
 
 async def stop_all_flow(app: ConsoleApp) -> None:
@@ -115,22 +119,29 @@ async def stop_all_flow(app: ConsoleApp) -> None:
     body = [
         [("This goes ahead of everything else, and shuts ", ""), (", ".join(controllers), "bold"), (".", "")]
     ]
-    if not await app.confirm("Stop all flow", body, "Stop all flow"):
+    if app.screen.has_class("lasting") and isinstance(app.screen, Question):
         return
-    notice = Notice("Stop all flow", paragraphs("Stopping…", "dim"))
-    await app.push_screen(notice)
+    if not await app.ask(Question("Stop all flow", body, {"enter,y": "Stop all flow"}).add_class("lasting")):
+        return
+    notice = Notice("Stop all flow", paragraphs("Stopping…", "dim")).add_class("lasting")
+    app.push_screen(notice)
     try:
         results = await app.link.call(changing.stop_all_flow)
-    finally:
-        notice.finish(None)
-    failed = any(result.outcome != "confirmed" for result in results)
-    rows = [
-        _outcome_row(one, f"{one.device}: {one.outcome}" + f", {one.detail}" * bool(one.detail))
-        for one in results
-    ]
-    await app.tell(
-        "NOT ALL FLOW IS CONFIRMED STOPPED" if failed else "All flow is stopped", rows, danger=failed
+    except BusbenchError as error:
+        failed, rows = True, paragraphs(str(error), "bad")
+    else:
+        failed = any(result.outcome != "confirmed" for result in results)
+        rows = [
+            _outcome_row(one, f"{one.device}: {one.outcome}" + f", {one.detail}" * bool(one.detail))
+            for one in results
+        ]
+    verdict = (
+        ("NOT ALL FLOW IS CONFIRMED STOPPED", "bad bold") if failed else ("All flow is stopped.", "good bold")
     )
+    if notice not in app.screen_stack:
+        app.push_screen(notice := Notice("Stop all flow", []).add_class("lasting"))
+    notice.set_class(failed, "danger")
+    notice.body.show([[verdict], [], *rows])
 
 
 async def agreed(app: ConsoleApp, plan: Plan, always: str = "") -> bool:
@@ -158,7 +169,7 @@ async def _report(app: ConsoleApp, result: Result) -> None:
         app.flash("", "")
         titles = {"failed": "Not done", "unknown": "The outcome is not known"}
         await app.tell(titles.get(result.outcome, "Done"), result_rows([result]), danger=not result.succeeded)
-    if result.bench_update:
+    if result.bench_update and not app.target.simulate:  # the real device has not moved
         from console.tui.flows.editing import offer_keys
 
         await offer_keys(

@@ -23,6 +23,7 @@ _SWITCH = ("", "true", "false")
 
 async def commit(app: ConsoleApp, edits: list[Edit]) -> bool:
     """Make the edits take effect, and save them. False if the user kept them back."""
+    app.is_editing = True
     try:
         await app.link.call(editing.edit_bench, edits)
     except BenchChanged as changed:
@@ -32,7 +33,11 @@ async def commit(app: ConsoleApp, edits: list[Edit]) -> bool:
         if not await app.confirm("The file has changed", body, "Keep both", danger=True):
             return False
         await app.link.call(editing.edit_bench, edits, True)
-    await app.sync()
+    finally:
+        try:
+            await app.sync()
+        finally:
+            app.is_editing = False
     path = app.view.bench.path
     app.flash(f"✓ Saved to {path}" if path else "✓ Changed until the demo ends")
     return True

@@ -87,9 +87,10 @@ class Composer(Form[bool]):
 
     async def _send(self, values: Values) -> None:
         link, data = self._owner.link, self._bytes_of(values)
-        if not await agreed(self._owner, await link.call(raw.plan_raw, self._port, values["protocol"], data)):
+        plan = await link.call(raw.plan_raw, self._port, values["protocol"], data)
+        if not await agreed(self._owner, plan):
             return
-        result = await link.call(raw.send_raw, self._port, values["protocol"], data, True)
+        result = await link.call(raw.send_raw, self._port, values["protocol"], data, plan)
         _history[:] = [*(one for one in _history[-99:] if one != values), values]
         self._exchange = [
             labelled(result.outcome, spaced_hex(data)),

@@ -79,7 +79,9 @@ class BenchScreen(Page, inherit_bindings=False):
             for port in bench.ports
             for name in (None, *(device.name for device in bench.devices_on(port)))
         ]
-        self._longest_name = max((len(device.title) for device in bench.devices.values()), default=0)
+        self._longest_name = max(
+            (ink.width_of([(device.title, "")]) for device in bench.devices.values()), default=0
+        )
         if first:
             self._tree.cursor = next((at for at, node in enumerate(self._branches) if node.device), 0)
         self._tree.show_lazily(len(self._branches), self._tree_row)
@@ -136,9 +138,8 @@ class BenchScreen(Page, inherit_bindings=False):
             doubted = reading.quality == "suspect"
             value = [(reading.text[:12] + "?" * doubted, "warn" if doubted else "")]
             value += [(f" {ink.pad(reading.unit, 4)}", "dim")] * (width >= self._longest_name + 16)
-        return ink.spread(
-            [(f"  {look.symbol} ", look.tones), (view.bench.devices[name].title, "")], value, width
-        )
+        title = ink.shortened(view.bench.devices[name].title, width - 5 - ink.width_of(value))
+        return ink.spread([(f"  {look.symbol} ", look.tones), (title, "")], value, width)
 
     def _port_word(self, name: str) -> ink.Span:
         port, state = self.view.bench.ports[name], self.view.ports.get(name)
