@@ -20,6 +20,7 @@ from console.protocols.line import Line
 BUFFER_LIMIT = 4096
 _REST_MARGIN_S = 0.01  # the end of our own sending is an estimate
 _AFTER_CLEARING_S = 0.005
+_WAKING_S = 0.00015  # about how late a sleep ends; so a pause sleeps less, and looks for bytes meanwhile
 _LONGEST_CLOSE_S = 1.5
 
 
@@ -170,14 +171,17 @@ class Session:
             now = monotonic()
             if due <= now:
                 return
-            await self.sleep_until(min(due, now + BURST_GAP_S) if heard_until - now > 0.05 else due)
+            if heard_until - now > 0.05:
+                await self.sleep_until(min(due, now + BURST_GAP_S))
+            else:
+                await self.sleep_until(due - _WAKING_S)
 
     @property
     def _frame_gap_s(self) -> float:
         return BURST_GAP_S + 2 * self.keeper.line.character_s
 
     def _received(self, data: bytes) -> None:
-        self.last_byte_at = monotonic()
+        self.last_byte_at = self.traffic.heard_at = monotonic()
         for tap in self.taps:
             tap(data)
         if self.listener:

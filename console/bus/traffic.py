@@ -30,8 +30,8 @@ class Traffic:
         self.clean_for: tuple[str, Line] | None = None  # whose buffers hold no other traffic; None at first
         self.foreign_at = -inf
         self.foreign_turn_until = -inf
-        self.last_junk = b""
         self.junk_at = -inf
+        self.heard_at = monotonic()
         self.babble_at = -inf
         self.log = log
 
@@ -120,13 +120,16 @@ class Traffic:
                 "stray", data, asking, f"{len(data)} stray byte{'s' * (len(data) > 1)}", verdict=verdict
             )
             return
-        self.last_junk, self.junk_at = data, monotonic()
+        self.junk_at = monotonic()
         if self.has_other_master:  # it may be its request, damaged for us but not for the device
             self.foreign_turn_until = self.junk_at + _FOREIGN_TURN_S
         if asking is None:
             self.babble_at = self.junk_at
             self.count(None, "stray_bytes", len(data))
-        self.record("corrupt", data, asking, verdict=verdict, codec=judge.codec if judge else None)
+        age_s = self.junk_at - self.heard_at  # it is known for junk only after a wait for the rest
+        self.record(
+            "corrupt", data, asking, verdict=verdict, codec=judge.codec if judge else None, age_s=age_s
+        )
 
     def _valid(
         self, data: bytes, codec: Codec, frame: Framed, asking: Peer | None, misfit: str | None

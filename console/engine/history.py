@@ -9,7 +9,7 @@ from typing import NamedTuple
 from msgspec import Struct
 
 # Seconds in a bucket, and how many seconds are kept at that width.
-_TIERS = ((0.25, 30), (1.0, 300), (15.0, 3600), (120.0, 86400))
+_TIERS = ((0.25, 30), (1.0, 300), (15.0, 3600), (180.0, 86400))
 _DROPPED_AT_ONCE = 16  # each drop moves the whole array
 _BUCKETS_OF_A_RECORDING = 20_000
 

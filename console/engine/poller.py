@@ -57,11 +57,13 @@ class Poller:
         self.task.add_done_callback(lambda _: on_reopen.remove(self.wake))
 
     def demand(self, demands: list[Demand]) -> None:
+        had_less = len(demands) > len(self._demands)
         self._demands = demands
         usual_s = self.station.device.interval_s
         wanted = (usual_s if one.interval_s is None else one.interval_s for one in demands)
         self.station.interval_s = min(wanted, default=usual_s)
-        self.wake()
+        if had_less and self._failures < _FAILURES_UNTIL_DEAD:
+            self._wake.set()
 
     def wake(self) -> None:
         """Poll now, and give a dead device a new chance."""
@@ -76,6 +78,7 @@ class Poller:
             await self._until_wanted()
             self._wake.clear()
             driver.channel.probing = self._failures >= _FAILURES_UNTIL_DEAD
+            was_heard = station.state.condition != "waiting"
             results = await station.read(self._due_points)
             station.judge(results)
             self._note_absent(results)
@@ -84,6 +87,8 @@ class Poller:
                 with suppress(LinkError):
                     await driver.identify()
             self._failures = self._failures + 1 if station.state.condition in LOST else 0
+            if self._failures and not was_heard:
+                self._failures = _FAILURES_UNTIL_DEAD
             now = monotonic()
             due_at = max(due_at + station.interval_s, now if answered else now + _LEAST_REST_AFTER_FAILURE_S)
             if self._failures >= _FAILURES_UNTIL_DEAD:

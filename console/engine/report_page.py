@@ -18,6 +18,7 @@ th, td { text-align: left; vertical-align: top; padding: .18em .8em .18em 0; bor
   overflow-wrap: break-word; font-variant-numeric: tabular-nums }
 td:last-child { overflow-wrap: anywhere }
 th { font-size: .85em; color: #55606e; font-weight: 600 }
+th:first-child:nth-last-child(3), th:nth-child(2):nth-last-child(2) { width: 33% }
 tr { break-inside: avoid }
 .trouble { color: #a51d1d; font-weight: 600 }
 .quiet { color: #55606e }

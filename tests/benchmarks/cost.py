@@ -134,7 +134,7 @@ async def _live_days(devices, report):
     view, sizes, now = BenchView(engine.bench), [], 0.0
     points = ("pressure", "temperature", "volumetric_flow", "mass_flow", "setpoint")
     # Each stretch is sampled just finely enough to fill every bucket that will be kept of it.
-    day = [120.0] * 690 + [15.0] * 220 + [1.0] * 270 + [0.25] * 120
+    day = [180.0] * 460 + [15.0] * 220 + [1.0] * 270 + [0.25] * 120
     for _ in range(2):
         started = time.process_time()
         for step_s in day:
@@ -181,6 +181,15 @@ def memory():
             "",
             two_days < min(250, 1.1 * one_day),
         )
+    low, middle, high = (results[devices][1] for devices in results)
+    slopes = (middle - low) / 100, (high - middle) / 125
+    yield (
+        "memory for a device, from 25 to 125 and on to 250",
+        "the same",
+        "{:.2f}, {:.2f} MB".format(*slopes),
+        "",
+        max(slopes) < 1.5 * min(slopes),
+    )
     costs = [results[devices][2] * 1e6 for devices in results]
     figures = ", ".join(f"{cost:.1f}" for cost in costs) + " µs"
     yield (

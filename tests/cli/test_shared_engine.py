@@ -106,7 +106,7 @@ def test_keys_that_arrive_in_one_burst_reach_their_dialogs(desk):
         console.palette("argon valve")
         console.expect("unchanged")
         console.press("!", "Enter")
-        console.expect("All flow is stopped")
+        console.expect("Every controller confirms")
     assert desk.n2.setpoint == 0
 
 

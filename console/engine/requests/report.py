@@ -6,6 +6,7 @@ from time import time
 
 from console.bus.health import HEALTH_HEADERS, health_cells
 from console.diagnose.link import link_notices
+from console.drivers.results import show
 from console.drivers.worksheet import load_panel, worksheet_for
 from console.engine import comparison, saved_profile
 from console.engine.caller import Caller
@@ -98,12 +99,19 @@ async def _device(
                     compared = comparison.differences(station, settings, device.profile)
         except BusbenchError as error:
             compared = str(error)
-    facts = {"profile": device.profile.id, **driver.identity, **device.options}
+    facts = {"profile": device.profile.id, **driver.identity}
+    facts |= {
+        name: show(value) if isinstance(value, bool) else str(value)
+        for name, value in device.options.items()
+        if value not in facts.values()
+    }
     page.paragraph(" · ".join(f"{name}: {value}" for name, value in facts.items()))
     for notice in driver.notices:
         page.paragraph(Trouble(notice))
     settings_named = {name for name, point in driver.points.items() if point.setting}
-    for title, is_setting in (("Readings", False), ("Settings", True)):
+    if not answers:
+        page.paragraph(Trouble("; ".join({f"{one.quality}: {one.detail}": None for one in readings})))
+    for title, is_setting in (("Readings", False), ("Settings", True)) if answers else ():
         if rows := [_reading_row(one) for one in readings if (one.point in settings_named) == is_setting]:
             page.heading(title, 3)
             page.table(["point", "value", "quality"], rows)

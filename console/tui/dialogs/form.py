@@ -33,8 +33,8 @@ class Field(NamedTuple):
 class Form(Box[T]):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("enter", "submit", "OK"),
-        Binding("down", "step(1)", "Field", key_display="↑↓"),
-        Binding("up", "step(-1)", show=False),
+        Binding("down", "field(1)", "Field", key_display="↑↓"),
+        Binding("up", "field(-1)", show=False),
     ]
 
     def __init__(
@@ -61,21 +61,27 @@ class Form(Box[T]):
         yield self.intro
         width = max(LABEL_WIDTH, *(ink.width_of([(one.label or one.key, "")]) + 2 for one in self._fields))
         rows = [
-            Horizontal(_label(field.label or field.key, width), self.entries[field.key], classes="field")
+            Horizontal(
+                _label(field.label or field.key, width, self.entries[field.key]),
+                self.entries[field.key],
+                classes="field",
+            )
             for field in self._fields
         ]
         yield Vertical(*rows, classes="fields")
         yield self.remark
 
     def on_descendant_focus(self) -> None:
+        for label in self.query(".field > Lines").results(Lines):
+            label.paint()
         for field in self._fields:
             if self.entries[field.key] is self.focused:
                 self.remark.show(paragraphs(field.help, "dim"))
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        return action != "step" or len(self._fields) > 1
+        return action != "field" or len(self._fields) > 1
 
-    def action_step(self, steps: int) -> None:
+    def action_field(self, steps: int) -> None:
         (self.focus_next if steps > 0 else self.focus_previous)()
 
     def action_submit(self) -> None:
@@ -97,8 +103,8 @@ class Form(Box[T]):
             self._busy = False
 
 
-def _label(text: str, width: int) -> Lines:
-    label = Lines(lambda *_: [[(text, "dim")]])
+def _label(text: str, width: int, entry: Widget) -> Lines:
+    label = Lines(lambda *_: [[(text, "accent bold" if entry.screen.focused is entry else "dim")]])
     label.styles.width = width
     return label
 

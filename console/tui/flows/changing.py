@@ -136,7 +136,9 @@ async def stop_all_flow(app: ConsoleApp) -> None:
             for one in results
         ]
     verdict = (
-        ("NOT ALL FLOW IS CONFIRMED STOPPED", "bad bold") if failed else ("All flow is stopped.", "good bold")
+        ("NOT ALL FLOW IS CONFIRMED STOPPED", "bad bold")
+        if failed
+        else ("Every controller confirms the stop.", "good bold")
     )
     if notice not in app.screen_stack:
         app.push_screen(notice := Notice("Stop all flow", []).add_class("lasting"))

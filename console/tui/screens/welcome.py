@@ -41,7 +41,7 @@ class WelcomeScreen(Page, inherit_bindings=False):
             [
                 [("See what is on an RS-485 bus, what it reads, and why it fails.", "bold")],
                 [],
-                [("There is no bench here yet. Scan a port to find its devices, or try the demo.", "")],
+                [("No bench here yet. Scan a port to find its devices, or try the demo.", "")],
                 [],
             ]
         )

@@ -86,7 +86,10 @@ class WorksheetScreen(Page):
             return True
 
         field = Field(
-            "value", value=entry.value, hint=entry.default, help="Leave it empty if you do not know."
+            "value",
+            value=entry.value,
+            hint=f"the default is {entry.default}" * bool(entry.default),
+            help="Leave it empty if you do not know.",
         )
         intro = [*paragraphs(entry.meaning), [], labelled("range", entry.range)]
         self.app.push_screen(Form(f"{entry.key}: {entry.name}", [field], submit, intro))
@@ -102,7 +105,10 @@ class WorksheetScreen(Page):
             return True
 
         last, inputs = file.sheet.calculator_values(file.panel), file.sheet.calculator.inputs
-        fields = [Field(name, label, last.get(name, ""), hint=example) for name, label, example in inputs]
+        fields = [
+            Field(name, label, last.get(name, ""), hint=f"such as {example}")
+            for name, label, example in inputs
+        ]
         self.app.push_screen(Form(file.sheet.calculator.title, fields, submit))
 
     def action_findings(self) -> None:
@@ -121,7 +127,7 @@ class WorksheetScreen(Page):
             (entry.key, "accent"),
             (entry.name, ""),
             (entry.value, "bold"),
-            (entry.default, "dim"),
+            (f"({entry.default})" if entry.default else "", "dim"),
             remark,
         ]
 

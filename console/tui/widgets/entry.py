@@ -19,4 +19,4 @@ class TextEntry(Input):
         self.cursor_blink = False  # a blink is a repaint
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        return action != "submit"  # Enter belongs to the dialog
+        return action not in ("submit", "scroll_up", "scroll_down")  # those keys belong to the dialog

@@ -36,7 +36,7 @@ class KeyBar(Lines):
         self._ends: list[tuple[int, str]] = []
 
     def flash(self, text: str, tones: str) -> None:
-        self._flash, self._flash_until = [(f" {text}", tones)], monotonic() + _FLASH_S
+        self._flash, self._flash_until = [(f" {text}", tones)], monotonic() + _FLASH_S * bool(text)
         self.paint()
 
     def draw(self, width: int, height: int) -> list[Row]:
