@@ -20,8 +20,8 @@ screenshots: .venv/.dev
 	$(BIN)/python -m tests.screenshots
 
 bench: .venv/.dev
-	$(BIN)/python -m tests.benchmarks $(ONLY)
 	$(if $(ONLY),,$(BIN)/python -m tests.benchmarks.scan_speed)
+	$(BIN)/python -m tests.benchmarks $(ONLY)
 
 soak: .venv/.dev
 	$(BIN)/python -m tests.benchmarks.soak

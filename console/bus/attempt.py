@@ -14,6 +14,7 @@ from console.protocols.pieces import Piece
 
 _LOOK_EVERY_S = 0.05
 _LONGEST_LIST_BYTES, _LONGEST_LIST_DELAY_S = 2000, 2.0
+_JITTER_S = 0.002
 _HEAD_BYTES = 3
 OTHER_MASTER = "another master is asking the same device"
 
@@ -33,6 +34,7 @@ class Attempt(Generic[T]):
         self._contested = False
         self._may_lag = False  # an earlier request's true reply may still be on its way
         self._started_at = 0.0
+        self._out_of_time = False
         self._too_early: bool | None = None  # for the first frame found to be the answer to this request
         self.request = exchange.request
         self.doubtful = False  # the reply could be a duplicate, or answer another question
@@ -130,7 +132,9 @@ class Attempt(Generic[T]):
         fresh = [one for one in timely if not peer.may_be_duplicate(exchange.request, one.frame, now)]
         self._chosen = fresh[:1] or found[-1:]
         self.doubtful = not fresh and peer.may_be_duplicate(exchange.request, found[-1].frame, now)
-        self.doubtful |= self._started_at < peer.muddled_until
+        self.doubtful |= self._started_at < peer.muddled_until or (
+            self._out_of_time and self._chosen[0] is found[0]
+        )
         return now if fresh else sent_until + peer.settle_s(exchange.reply_bytes)
 
     def _is_too_early(self, reply: bytes, now: float) -> bool:
@@ -141,6 +145,10 @@ class Attempt(Generic[T]):
         pause_s = self._session.last_byte_at - self._started_at - request_s - reply_s
         may_be_copy = self._may_lag or peer.replied_lately(reply, now)
         is_early = may_be_copy and pause_s < min(peer.pauses_s, default=pause_s) - reply_s / 2
+        if may_be_copy and peer.pauses_s and pause_s > reply_s + _JITTER_S:
+            # The same bytes as before, but out of time: perhaps a copy, with our request lost.
+            usual_s = sorted(peer.pauses_s)[len(peer.pauses_s) // 2]
+            self._out_of_time = pause_s > 2 * max(usual_s, 0) + reply_s + _JITTER_S
         peer.pauses_s.append(pause_s)
         return is_early
 

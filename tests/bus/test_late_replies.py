@@ -9,12 +9,14 @@ import pytest
 
 from console.bus.peer import SAFE_LATENESS_TIMEOUTS
 from console.diagnose.link import link_notices
+from console.engine.requests import reading as reading_requests
 from console.simulator.faults import Fault
 from console.simulator.injector import on_nth
 from console.simulator.wire import Wire
 from tests.bus.subjects import PROTOCOLS, each_at_once, on_a_wire, subject
-from tests.support.bench import busbench, until, wait_for
+from tests.support.bench import busbench, running, until, wait_for
 from tests.support.rig import bench_text
+from tests.support.samples import HOPPER, meter
 
 
 async def settled(bench):
@@ -150,3 +152,15 @@ def test_a_late_reply_does_not_reach_the_next_command(tmp_path):
         second = busbench("-b", path, "read", "dev.ramp_time", "--json")
         assert json.loads(second.stdout)["value"] == 0
         assert len(asked_after[0]) == 7, "the late reply had gone by before the next question"
+
+
+async def test_a_first_duplicate_in_place_of_a_lost_request_is_checked_by_asking_again():
+    instrument = meter()
+    async with running([instrument], hopper=HOPPER | {"timeout": 2}) as bench:
+        for _ in range(10):
+            await bench.call(reading_requests.read, ["hopper.display"])
+        bench.wire.inject(Fault.DUPLICATE, lag_s=1.0)
+        await bench.call(reading_requests.read, ["hopper.display"])
+        bench.wire.clear_faults()
+        instrument.display, bench.wire.tamper_request = 42, on_nth(1)
+        assert [one.value for one in await bench.call(reading_requests.read, ["hopper.display"])] == [4.2]
