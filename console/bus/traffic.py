@@ -13,6 +13,7 @@ from console.protocols.pieces import Piece, cut
 
 IDLE_BYTES = b"\x00\xff"  # what a receiver makes of a line that nothing drives
 _STRAY_UP_TO = 2
+_TAIL_UP_TO = 5
 _FOREIGN_TURN_S = 0.1  # left to another master's device to answer in
 
 
@@ -31,6 +32,7 @@ class Traffic:
         self.foreign_at = -inf
         self.foreign_turn_until = -inf
         self.junk_at = -inf
+        self._in_mid_line = False
         self.heard_at = monotonic()
         self.babble_at = -inf
         self.log = log
@@ -114,6 +116,7 @@ class Traffic:
         verdict: Verdict = judge.codec.verdict(data) if judge else "EF"
         verdict = "EF" if verdict == "ok" else verdict
         self.soil()
+        self._in_mid_line = data[-1:].isalnum()
         if is_stray(data):
             self.count(asking, "stray_bytes", len(data))
             self.record(
@@ -137,6 +140,10 @@ class Traffic:
         now = monotonic()
         kin = [peer for peer in ([asking] if asking else []) + self.peers if peer.codec.wire == codec.wire]
         peer = next((one for one in kin if one.address == frame.address), None)
+        is_tail, self._in_mid_line = self._in_mid_line and len(data) <= _TAIL_UP_TO, False
+        if is_tail and codec.line_end and peer is None:
+            self._junk(data, asking)  # a line cut in two: the K of LCK is no poll of unit K
+            return
         if frame.role is not Role.REQUEST:
             for listener in [peer] if peer else kin if frame.address is None else []:
                 answers_another = peer and now - peer.foreign_at < peer.late_window_s

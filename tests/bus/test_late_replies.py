@@ -16,7 +16,7 @@ from console.simulator.wire import Wire
 from tests.bus.subjects import PROTOCOLS, each_at_once, on_a_wire, subject
 from tests.support.bench import busbench, running, until, wait_for
 from tests.support.rig import bench_text
-from tests.support.samples import HOPPER, meter
+from tests.support.samples import HOPPER, N2, alicat, meter
 
 
 async def settled(bench):
@@ -164,3 +164,13 @@ async def test_a_first_duplicate_in_place_of_a_lost_request_is_checked_by_asking
         bench.wire.clear_faults()
         instrument.display, bench.wire.tamper_request = 42, on_nth(1)
         assert [one.value for one in await bench.call(reading_requests.read, ["hopper.display"])] == [4.2]
+
+
+async def test_the_tail_of_a_line_that_was_cut_in_two_is_not_another_master():
+    async with running([alicat()], n2=N2) as bench:
+        traffic = bench.engine.ports["bus"].session.traffic
+        for part in (b"B D09 702 *Status string 3 LC", b"K\r"):
+            traffic.leftovers(traffic.cut(part))
+        assert not traffic.has_other_master
+        traffic.leftovers(traffic.cut(b"K\r"))
+        assert traffic.has_other_master
