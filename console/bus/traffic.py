@@ -116,7 +116,7 @@ class Traffic:
         verdict: Verdict = judge.codec.verdict(data) if judge else "EF"
         verdict = "EF" if verdict == "ok" else verdict
         self.soil()
-        self._in_mid_line = data[-1:].isalnum()
+        self._in_mid_line = b" " <= data[-1:] <= b"~"
         if is_stray(data):
             self.count(asking, "stray_bytes", len(data))
             self.record(
