@@ -54,9 +54,6 @@ class Recorder:
         self._recording.cancel()
         self._stopping.set()
         await asyncio.wait([self._recording, self._flushing])
-        if self in self._engine.recorders:
-            self._engine.recorders.remove(self)
-            self._engine.events.add("note", "", f"recording to {self.path} ended")
 
     async def _record(self) -> None:
         if self.path.suffix.lower() == ".jsonl":
@@ -96,11 +93,15 @@ class Recorder:
 
     async def _keep_flushing(self) -> None:
         try:
-            while not self._stopping.is_set():
+            is_last = False
+            while not is_last:
                 await wait_at_most(self._stopping, _FLUSH_EVERY_S)
+                is_last = self._stopping.is_set()  # lines that came during a flush need one more
                 before = self.problem
                 await self._file.flush()
                 if self.problem and not before:
                     self._engine.events.add("alarm", "", self.problem)
         finally:
             self._file.close()
+            self._engine.recorders.remove(self)
+            self._engine.events.add("note", "", f"recording to {self.path} ended")

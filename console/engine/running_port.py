@@ -13,6 +13,7 @@ from console.engine.poller import ProbeGate
 from console.engine.station import Station
 from console.errors import BusbenchError
 from console.protocols.line import Line
+from console.waiting import cancel_once
 
 if TYPE_CHECKING:
     from console.diagnose.sniffer import Sniffer
@@ -72,7 +73,7 @@ class RunningPort:
 
     async def evict(self) -> None:
         if self.occupier and self.occupier is not asyncio.current_task():
-            self.occupier.cancel()
+            cancel_once(self.occupier)
             await asyncio.wait([self.occupier])
 
     async def close(self) -> None:

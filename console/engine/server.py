@@ -13,7 +13,7 @@ from console.engine.engine import Engine
 from console.engine.rendezvous import Note, Place
 from console.errors import BusbenchError, EngineGone
 from console.version import __version__
-from console.waiting import wait_at_most
+from console.waiting import cancel_once, wait_at_most
 
 _MOST_UNREAD_BYTES = 32 << 20
 _LOOK_EVERY_S = 0.5
@@ -115,11 +115,11 @@ class _Client:
                 if isinstance(message, rpc.Call):
                     self._calls[message.number] = asyncio.create_task(self._answer(caller, message))
                 elif call := self._calls.get(message.number):
-                    call.cancel()
+                    cancel_once(call)
         finally:
             calls = list(self._calls.values())
             for call in calls:
-                call.cancel()
+                cancel_once(call)
             await asyncio.gather(*calls, return_exceptions=True)
 
     def say_goodbye(self, message: str) -> None:

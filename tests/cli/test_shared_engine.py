@@ -165,6 +165,16 @@ def test_a_log_outlives_a_hang_up_shares_its_engine_and_leaves_whole_lines_when_
     assert all(json.loads(line)["device"] for line in path.read_text().splitlines())
 
 
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_log_ends_its_recording_and_its_engine(desk, ending):
+    path = Path("run.csv")
+    with subprocess.Popen([BUSBENCH, "log", "--out", path]) as log:
+        wait_for(lambda: path.exists() and path.stat().st_size)
+        log.send_signal(ending)
+    assert log.returncode == 0
+    assert "No engine" in busbench("status").stderr
+
+
 async def test_the_python_api(desk):
     async with api.open_bench() as bench:
         assert [one.value for one in await bench.read("hopper.display")] == [365.6]
