@@ -1,8 +1,11 @@
-"""Waiting and cancelling, without asyncio's two traps."""
+"""Waiting and cancelling, without asyncio's traps."""
 
 import asyncio
 from contextlib import suppress
 from typing import Any
+from weakref import WeakSet
+
+_cancelled: WeakSet[asyncio.Task[Any]] = WeakSet()
 
 
 async def wait_at_most(event: asyncio.Event, seconds: float) -> None:
@@ -14,5 +17,11 @@ async def wait_at_most(event: asyncio.Event, seconds: float) -> None:
 
 def cancel_once(task: asyncio.Task[Any]) -> None:
     """A second cancellation would cut short the tidying that the first began."""
-    if not task.cancelling():
+    if not was_cancelled(task):
+        _cancelled.add(task)
         task.cancel()
+
+
+def was_cancelled(task: asyncio.Task[Any]) -> bool:
+    """Not `task.cancelling()`, which is also true for the moment that a timeout within the task expires."""
+    return task in _cancelled

@@ -13,7 +13,7 @@ from console.engine.poller import ProbeGate
 from console.engine.station import Station
 from console.errors import BusbenchError
 from console.protocols.line import Line
-from console.waiting import cancel_once
+from console.waiting import cancel_once, was_cancelled
 
 if TYPE_CHECKING:
     from console.diagnose.sniffer import Sniffer
@@ -48,7 +48,7 @@ class RunningPort:
     @asynccontextmanager
     async def taken_by(self, purpose: str) -> AsyncIterator[None]:
         """The task that does this is cancelled if the port is needed to stop a flow."""
-        if self.occupier and self.occupier.cancelling():
+        if self.occupier and was_cancelled(self.occupier):
             await asyncio.wait([self.occupier])
         self.require_free()
         self.occupied, self.occupier = purpose, asyncio.current_task()
