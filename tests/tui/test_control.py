@@ -133,3 +133,14 @@ async def test_file_text_stays_text_and_every_screen_fits_a_resize(desk, console
             await seat.expect("Stop all flow")
             await seat.press("escape", "escape")
             await seat.expect("Devices")
+
+
+async def test_notices_that_do_not_fit_are_reached_by_keyboard(desk, console):
+    async with console() as seat:
+        desk.wire.inject("echo")
+        desk.wire.inject("missing_bias")
+        await seat.expect("The adapter echoes", "resistors")
+        await seat.press("down", "down")
+        await seat.expect("under analog control", "↓ more", gone=["resistors"])
+        await seat.press("right_square_bracket")
+        await seat.expect("resistors", gone=["↓ more"])

@@ -17,7 +17,7 @@ from console.tui.commands import key_bindings
 from console.tui.frame_rows import counters_text, frame_row
 from console.tui.ink import Row
 from console.tui.readout import SPARK_SPAN_S
-from console.tui.screens.page import Page
+from console.tui.screens.page import SCROLL_KEYS, Page
 from console.tui.widgets.cards import Cards
 from console.tui.widgets.lines import Lines
 from console.tui.widgets.prose import HANG, Prose
@@ -39,6 +39,7 @@ class BenchScreen(Page, inherit_bindings=False):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("enter", "open", "Open", tooltip="Open the device, or the port's frames"),
         *key_bindings(),
+        *SCROLL_KEYS,
     ]
 
     def __init__(self) -> None:

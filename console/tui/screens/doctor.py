@@ -79,9 +79,6 @@ class DoctorScreen(JobPage):
     def action_again(self) -> None:
         self.restart()
 
-    def action_scroll(self, lines: int) -> None:
-        self._text.scroll_lines(lines)
-
     def action_mend(self) -> None:
         async def flow(app: ConsoleApp) -> None:
             if (cause := self._curable) and await commit(

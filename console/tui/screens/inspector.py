@@ -48,8 +48,6 @@ class InspectorScreen(Page):
         Binding("n", "again(1)", "Next match", show=False),
         Binding("N", "again(-1)", "Previous match", show=False),
         Binding("p", "partner", "Jump between a request and its reply", show=False),
-        Binding("right_square_bracket", "scroll(3)", "Scroll the explanation", key_display="[ ]", show=False),
-        Binding("left_square_bracket", "scroll(-3)", show=False),
     ]
 
     def __init__(
@@ -104,7 +102,7 @@ class InspectorScreen(Page):
 
     def action_scroll(self, lines: int) -> None:
         self._following = False
-        self._pane.scroll_lines(lines)
+        super().action_scroll(lines)
 
     def action_zoom(self) -> None:
         self._following = False

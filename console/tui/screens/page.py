@@ -16,13 +16,22 @@ from console.tui.shell import Shell
 from console.tui.view import BenchView
 from console.tui.widgets.key_bar import KeyBar
 from console.tui.widgets.lines import Lines
+from console.tui.widgets.prose import Prose
 
 if TYPE_CHECKING:
     from console.tui.app import ConsoleApp
 
 
+SCROLL_KEYS = (
+    Binding(
+        "right_square_bracket", "scroll(3)", "Scroll text that says ↓ more", key_display="[ ]", show=False
+    ),
+    Binding("left_square_bracket", "scroll(-3)", show=False),
+)
+
+
 class Page(Screen[None]):
-    BINDINGS: ClassVar[list[BindingType]] = [Binding("escape,q", "back", "Back")]
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("escape,q", "back", "Back"), *SCROLL_KEYS]
 
     def __init__(self, heading: str = "") -> None:
         super().__init__()
@@ -79,6 +88,10 @@ class Page(Screen[None]):
 
     def on_rows_chosen(self) -> None:
         self.app.simulate_key("enter")
+
+    def action_scroll(self, lines: int) -> None:
+        for text in self.query(Prose):
+            text.scroll_lines(lines)
 
     def action_back(self) -> None:
         if len(self.app.screen_stack) > 2:
