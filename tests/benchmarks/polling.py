@@ -19,6 +19,7 @@ from tests.benchmarks.screen import on_screen
 from tests.support.programs import BUSBENCH
 
 SETTLE_S, MEASURE_S = 3, 10
+_TURNS, _TURN_SETTLE_S, _TURN_S = 7, 1.5, 3.1  # a turn holds one of an Alicat's panel checks
 MODBUS_PEERS = ("minimalmodbus", "libmodbus", "pymodbus")
 
 
@@ -71,14 +72,28 @@ def _shown(tally):
 
 
 def _one_device(title, instrument, pause_s, profile, target, peers):
+    """The clients take turns, so that a change in the machine's load falls on all alike."""
     line = instrument.line
-    with far_end([[instrument]], pause_s) as far, console_on(far.paths, line, [instrument.address], profile):
-        (ours,) = far.measure(lambda: time.sleep(MEASURE_S))
-    theirs = {}
-    for name in peers:
-        with far_end([[instrument]], pause_s) as far, peer_on(name, far.paths[0], line.baud):
-            time.sleep(SETTLE_S)
-            (theirs[name],) = far.measure(lambda: time.sleep(MEASURE_S))
+
+    def one_turn(name):
+        with far_end([[instrument]], pause_s) as far:
+            ours = console_on(far.paths, line, [instrument.address], profile, settle_s=0)
+            with ours if name == "busbench" else peer_on(name, far.paths[0], line.baud):
+                time.sleep(_TURN_SETTLE_S)
+                return far.measure(lambda: time.sleep(_TURN_S))[0]
+
+    turns = {name: [] for name in ("busbench", *peers)}
+    for _ in range(_TURNS):
+        for name, tallies in turns.items():
+            if not any(tally.short_pauses for tally in tallies):  # or it is out of the race
+                tallies.append(one_turn(name))
+    theirs = {
+        name: tallies[-1]
+        if tallies[-1].short_pauses
+        else sorted(tallies, key=lambda one: one.share)[_TURNS // 2]
+        for name, tallies in turns.items()
+    }
+    ours = theirs.pop("busbench")
     fair = [one.share for one in theirs.values() if not one.short_pauses]
     is_met = ours.share >= target and all(ours.share > share for share in fair) and not ours.short_pauses
     beside = "; ".join(f"{name} {_shown(tally)}" for name, tally in theirs.items())
