@@ -1,8 +1,8 @@
 """A driver's way to its device: waits its turn, sends a request, and tries again if that fails."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import asynccontextmanager, contextmanager
 from contextvars import ContextVar
 from time import monotonic, time
 from typing import Self
@@ -33,8 +33,8 @@ class Channel:
         # that waited while holding another would block the very command that it waits for.
         self.commands = PriorityLock()
         self.probing = False  # the device is taken for dead, so polls are not retried
-        self.polls_flat_out = False  # each poll begins as soon as the last has ended
         self._last_exchange: object = None
+        self._in_line: list[Inquiry] = []  # the inquiries of commands, which later polls must not overtake
         session.pending.brief(endpoint)
 
     @classmethod
@@ -109,7 +109,8 @@ class Channel:
         retries_left = 0 if is_sent_once else self.retries_now
         while True:
             inquiry.may_retry = retries_left > 0
-            ending = await self._send_in_turn(inquiry)
+            with self._place_in_line(inquiry):
+                ending = await self._send_in_turn(inquiry)
             if isinstance(ending, Answered):
                 if not (retries_left and isinstance(ending.results[0], Garbled)):
                     return ending.results
@@ -121,10 +122,23 @@ class Channel:
             retries_left -= 1
             self.session.traffic.count(self.endpoint, "retries")
 
+    @contextmanager
+    def _place_in_line(self, inquiry: Inquiry) -> Iterator[None]:
+        line = [] if priority.get() is Priority.POLL else self._in_line
+        line.append(inquiry)
+        try:
+            yield
+        finally:
+            line.remove(inquiry)
+
     async def _send_in_turn(self, inquiry: Inquiry) -> Ending:
         """Wait, with the port free for others, until no earlier reply could be taken for this one's."""
         session, is_read = self.session, inquiry.exchange.kind == "read"
         is_alone = not session.lock.is_mine  # not a step of a transaction
+        # Each poll renews the wait of a different request, so one that overtook could do so for ever.
+        ahead = self._in_line.copy() if is_alone and priority.get() is Priority.POLL else []
+        while any(one in self._in_line for one in ahead):
+            await asyncio.sleep(_CHECK_EVERY_S)
         while True:
             while (wait_s := self._wait_s(inquiry, is_alone)) > 0:
                 await asyncio.sleep(min(wait_s, _CHECK_EVERY_S))  # a late reply can end the wait early
@@ -144,7 +158,7 @@ class Channel:
     def _will_repeat(self, inquiry: Inquiry) -> bool:
         """True if this request is polled again and again, with nothing to wait for in between."""
         is_same, self._last_exchange = inquiry.exchange is self._last_exchange, inquiry.exchange
-        if not (is_same and self.polls_flat_out) or priority.get() is not Priority.POLL:
+        if not (is_same and self.endpoint.polls_flat_out) or priority.get() is not Priority.POLL:
             return False
         return not (self.endpoint.pause_s or self.endpoint.codec.pause_s(self.endpoint.line))
 

@@ -29,6 +29,7 @@ class Endpoint(Addressee):
         self.health = Health()
         self.last_asked: Asked | None = None
         self.turn_s = _FIRST_TURN_S  # how long its last exchange kept the port
+        self.polls_flat_out = False  # each poll begins as soon as the last has ended
 
     @property
     def late_window_s(self) -> float:

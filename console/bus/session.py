@@ -23,7 +23,7 @@ from console.errors import UsageError
 from console.protocols.line import Line
 
 _AFTER_CLEARING_S = 0.005
-_WAKING_S = 0.00015  # about how late a sleep ends; so a pause sleeps less, and looks for bytes meanwhile
+_WAKING_S = 0.0005  # how late a sleep can end; polls with no interval stay awake for so much of a pause
 _LONGEST_CLOSE_S = 1.5
 _ROUND_KEPT_S = 0.25
 _BACKLOG_S = 0.05  # old bytes take so long to reach us, once a server or the kernel lets them go
@@ -139,7 +139,7 @@ class Session:
 
     def transmit(self, endpoint: Endpoint, data: bytes, what: str, reply_wait_s: float | None = None) -> None:
         """Put bytes on the wire now, and await no reply. `wait_until_clear` comes first."""
-        self.matcher.bytes_sent(endpoint, data, self._write(data))
+        self.matcher.bytes_sent(endpoint, data, self._write(data)[1])
         self._log_request(endpoint, data, what).reply_wait_s = reply_wait_s
 
     def has_sent_ahead(self, inquiry: Inquiry) -> bool:
@@ -158,7 +158,7 @@ class Session:
         if attempt := self.matcher.attempt:
             attempt.inquiry, inquiry.sendings = inquiry, 1
         else:
-            attempt = self._await_reply(inquiry, self._write(exchange.request))
+            attempt = self._await_reply(inquiry, *self._write(exchange.request))
         self._gives_way, self._repeats = gives_way, repeats
         if priority.get() is Priority.STOP or (gives_way and self.lock.stop_is_waiting):
             attempt.hurry()
@@ -199,26 +199,31 @@ class Session:
         if self.matcher.flush(monotonic(), keep_unfinished=keep_unfinished):
             self._advance()
 
-    def _write(self, data: bytes) -> float:
+    def _write(self, data: bytes) -> tuple[float, float]:
+        """Returns the times between which the bytes began to leave."""
         if self.transport.connection is None:
             raise Offline(self.transport.problem)
         self._suspension.start()
+        began_at = monotonic()
         self.transport.connection.write(data)
-        return self._suspension.check()
+        return began_at, self._suspension.check()
 
-    def _await_reply(self, inquiry: Inquiry, sent_at: float) -> Attempt:
+    def _await_reply(self, inquiry: Inquiry, began_at: float, sent_at: float) -> Attempt:
         self._exchange, self._ended = inquiry.exchange, self._loop.create_future()
-        attempt = self.matcher.request_sent(inquiry, sent_at, self.traffic.log.last_sequence + 1)
+        tag = self.traffic.log.last_sequence + 1
+        attempt = self.matcher.request_sent(inquiry, sent_at, tag, write_s=sent_at - began_at)
         frame = self._log_request(cast(Endpoint, inquiry.device), self._exchange.request, self._exchange.what)
         frame.reply_wait_s = attempt.wait_s
         return attempt
 
-    def _send_ahead(self, answered: Inquiry) -> None:
-        """Without a pause in the protocol, all that is done between a reply and a request is lost time."""
-        sent_at = self._write(answered.exchange.request)
+    def _send_ahead(self, answered: Inquiry, data: bytes, now: float) -> None:
+        """Repeat the request, and only then work on the last bytes of its reply, while the wire is busy."""
+        times = self._write(answered.exchange.request)
         self._repeats = False
+        self.matcher.receive_data(data, now)
+        self.matcher.stop_listening(now)
         self._advance()
-        self._await_reply(Inquiry(answered.device, answered.exchange, may_retry=answered.may_retry), sent_at)
+        self._await_reply(Inquiry(answered.device, answered.exchange, may_retry=answered.may_retry), *times)
 
     async def _wait_for_request_sent_ahead(self) -> None:
         if self.matcher.attempt:
@@ -231,7 +236,7 @@ class Session:
         return frame
 
     async def _wait_for_silence(self, endpoint: Endpoint) -> None:
-        since = monotonic()
+        since, awake_s = monotonic(), _WAKING_S * endpoint.polls_flat_out
         while True:
             self._catch_up()
             self.flush(keep_unfinished=True)
@@ -239,7 +244,7 @@ class Session:
             if due <= now:
                 return
             # A long wait can end early, when another master is answered.
-            await _sleep_until(now + BURST_GAP_S if due - now > 2 * BURST_GAP_S else due - _WAKING_S)
+            await asyncio.sleep(BURST_GAP_S if due - now > 2 * BURST_GAP_S else due - now - awake_s)
 
     def _catch_up(self) -> None:
         if self.transport.connection:
@@ -252,11 +257,13 @@ class Session:
         if self.listener:
             self.matcher.last_byte_at = now
             self.listener(data)
+            return
+        attempt = self.matcher.attempt
+        if attempt and self._repeats and not self.lock.is_wanted and attempt.ends_as_usual(data, now):
+            self._send_ahead(attempt.inquiry, data, now)
         else:
             self.matcher.receive_data(data, now)
-            if self._repeats and not self.lock.is_wanted and (answered := self.matcher.plainly_answered(now)):
-                self._send_ahead(answered)
-            self._advance()
+        self._advance()
 
     def _advance(self) -> None:
         """Take the matcher's events, and set the timer for when it wants to be asked again."""

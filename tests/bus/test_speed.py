@@ -86,3 +86,63 @@ async def test_a_poll_is_sent_ahead_without_getting_in_the_way_of_a_write():
     polls = [(before, frame) for before, frame in pairwise(frames) if frame.data == b"B\r"]
     assert sum(frame.time - before.time < 2e-5 for before, frame in polls) > 0.7 * len(polls)
     assert [frame for frame in frames if frame.is_error] == []
+
+
+async def test_the_check_of_an_alicats_panel_leaves_the_wire_no_idle_time():
+    one = subject("alicat")
+    async with running([one.instrument], timed=True, dev=one.keys | {"interval": 0}) as bench:
+        with bench.engine.polling(Demand(("mass_flow",), usual_points=False)):
+            await asyncio.sleep(2)
+            settled = bench.engine.frames.last_sequence
+            await asyncio.sleep(7)
+        frames = bench.engine.frames.after(settled, 9999)
+    assert sum(frame.data == b"BFPF 5\r" for frame in frames) >= 2
+    assert max(frame.time - before.time for before, frame in pairwise(frames) if frame.sent) < 0.001
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [Fault.DUPLICATE, Fault.LATE, Fault.SILENCE, Fault.LOST_BYTE, Fault.STRAY_BEFORE, Fault.WRONG_ADDRESS],
+)
+@pytest.mark.parametrize("echoes", [False, True], ids=["plain", "echo"])
+async def test_polls_that_are_sent_ahead_give_no_wrong_value(keys, fault, echoes):
+    """Modbus ASCII has no pause either, and a checksum, so every value can be checked."""
+    unit, seen = device(protocol="modbus-ascii"), []
+    async with running([unit], timed=True, seed=2, dev=keys | {"protocol": "modbus-ascii"}) as bench:
+        bench.wire.inject(Fault.ECHO, float(echoes))
+        bench.wire.inject(fault, 0.05, late_s=0.4)
+        bench.engine.devices["dev"].readings.listeners.append(seen.append)
+        with bench.engine.polling(Demand(("r0",), usual_points=False)):
+            for _ in range(10):
+                await asyncio.sleep(0.7)
+                await asyncio.wait_for(bench.call(reading.read, ["dev.r10"]), 20)
+        frames = bench.engine.frames.after(0, 9999)
+    assert {(one.point, one.value) for one in seen if one.quality == "good"} == {("r0", 100), ("r10", 110)}
+    assert any(frame.sent and frame.time - before.time < 2e-5 for before, frame in pairwise(frames))
+
+
+@pytest.mark.parametrize("interval", [0, 0.03])
+async def test_quick_polls_of_a_steady_value_keep_no_other_read_waiting(keys, interval):
+    async with running([device()], timed=True, dev=keys | {"interval": interval}) as bench:
+        with bench.engine.polling(Demand(("r0",), usual_points=False)):
+            await asyncio.sleep(1)
+            async with asyncio.timeout(0.2):
+                assert [one.value for one in await bench.call(reading.read, ["dev.r10"])] == [110]
+
+
+async def test_a_stall_while_a_request_is_written_does_not_make_its_reply_seem_early(keys, virtual_time):
+    async with rig([device(delay_s=0.02)], timed=True, dev=keys) as bench:
+        (driver,) = bench.drivers.values()
+        for _ in range(3):
+            await driver.read_one("r0")
+        connection = bench.session.transport.connection
+        write = connection.write
+
+        def write_and_stall(data):
+            write(data)
+            bench.wire._timeline.turn(0.0)
+            virtual_time.advance(0.015)
+
+        connection.write, started = write_and_stall, monotonic()
+        await driver.read_one("r0")
+        assert monotonic() - started < CLEAN_S + 0.02

@@ -35,13 +35,16 @@ class Inquiry:
 
 
 class Attempt:
-    def __init__(self, inquiry: Inquiry, now: float, echoes: bool | None, tag: int | None) -> None:
+    def __init__(
+        self, inquiry: Inquiry, now: float, write_s: float, echoes: bool | None, tag: int | None
+    ) -> None:
         self.inquiry, self.device, self.exchange = inquiry, inquiry.device, inquiry.exchange
         self.history = history = self.device.history
         self.tag = tag
         self.is_checked = self.exchange.kind == "read" and not self.exchange.unmistakable  # against copies
         self.proves_order = self.is_checked and not inquiry.at_once  # against late replies too
         self.sent_until = now + self.device.wire_s(len(self.exchange.request))
+        self._timed_from = self.sent_until - write_s  # so that a stall of ours makes no reply seem early
         self.search: ReplySearch[Any] = ReplySearch(self.exchange, self.device.codec, echoes)
         self.data = b""  # all that has come since the request
         self.last_byte_at = -inf
@@ -59,6 +62,23 @@ class Attempt:
             self.wait_s *= 2  # a retry would leave two requests open, and could run into the reply
         self._echoes = echoes
         self._began_at: list[float] = []  # of each frame found
+        self._usual, self._usual_from = b"", inf  # what came last time, and the soonest that it can be whole
+
+    def expect_usual_reply(self) -> None:
+        request = self.exchange.request
+        if self._echoes is not None and (reply := self.history.last_answer(request)):
+            reply_s = self.device.wire_s(len(reply))
+            self._usual = request * self._echoes + reply
+            self._usual_from = self._timed_from + self.history.soonest_s(reply_s) + reply_s
+
+    def ends_as_usual(self, data: bytes, now: float) -> bool:
+        """True if these bytes end a reply of the usual length and time, so that the wire is free.
+
+        It is quick, because it does not parse them. It does not say that the reply can be believed.
+        """
+        whole, usual = self.data + data, self._usual
+        has_shape = len(whole) == len(usual) and whole[:2] == usual[:2] and whole[-1:] == usual[-1:]
+        return has_shape and now >= self._usual_from
 
     def receive(self, data: bytes, now: float) -> None:
         self.data += data
@@ -95,7 +115,7 @@ class Attempt:
 
     def _choose_list(self) -> float:
         found, line_end, is_last = self.search.found, self.device.codec.line_end, self.exchange.is_last
-        self.chosen, self.latency_s = found, self._began_at[0] - self.sent_until
+        self.chosen, self.latency_s = found, self._began_at[0] - self._timed_from
         has_empty_line = len(found) > 2 and line_end and self.data.endswith(2 * line_end)
         if has_empty_line or isinstance(last := found[-1].result, Refused) or (is_last and is_last(last)):
             return -inf
@@ -106,7 +126,7 @@ class Attempt:
         """Take the first frame that cannot be a copy. If there is none, wait a little, and take the last."""
         history, request, found = self.history, self.exchange.request, self.search.found
         for one, began_at in zip(found, self._began_at, strict=True):
-            self.chosen, self.latency_s = [one], began_at - self.sent_until
+            self.chosen, self.latency_s = [one], began_at - self._timed_from
             if not self.is_checked:
                 return now
             frame_s = self.device.wire_s(len(one.frame))
@@ -146,7 +166,7 @@ class Attempt:
             ends_at = deadline  # the rest may only be held up
         if not self.inquiry.may_retry and ends_at > self.last_byte_at:
             ends_at = deadline
-        latency_s = self.last_byte_at - device.wire_s(len(data)) - self.sent_until
+        latency_s = self.last_byte_at - device.wire_s(len(data)) - self._timed_from
         if history.is_too_early(latency_s, device.wire_s(len(expected))):
             ends_at = max(ends_at, self.sent_until + history.settle_s(self.reply_s))
         if now < min(ends_at, deadline):

@@ -129,9 +129,12 @@ class ReplyHistory:
         delay_s = min(2 * self.slowest_s, self.timeout_s) if self._latencies_s else self.timeout_s
         return delay_s + 2 * reply_s + BURST_GAP_S
 
+    def soonest_s(self, reply_s: float) -> float:
+        """The least latency of a true reply. A copy that gets in ahead must end before that one starts."""
+        return min(self._latencies_s, default=-inf) - reply_s / 2
+
     def is_too_early(self, latency_s: float, reply_s: float) -> bool:
-        """A copy that gets in ahead of the true reply must end before that one starts."""
-        return latency_s < min(self._latencies_s, default=latency_s) - reply_s / 2
+        return latency_s < self.soonest_s(reply_s)
 
     def is_too_slow(self, latency_s: float, reply_s: float) -> bool:
         if latency_s <= reply_s + _JITTER_S or not self._latencies_s:

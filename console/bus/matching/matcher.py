@@ -26,7 +26,6 @@ from collections import deque
 from collections.abc import Sequence
 from math import inf
 
-from console.bus.exchange import Refused
 from console.bus.matching.account import Account
 from console.bus.matching.attempt import BUFFER_LIMIT, Attempt, Inquiry
 from console.bus.matching.belief import judge_reply, note_failure
@@ -99,15 +98,22 @@ class ReplyMatcher:
         self._echo_due = data if self.echoes is not False else b""
         self._last_device = device
 
-    def request_sent(self, inquiry: Inquiry, now: float, tag: int | None = None) -> Attempt:
-        """`tag` comes back in the event of a late reply to this request."""
+    def request_sent(
+        self, inquiry: Inquiry, now: float, tag: int | None = None, *, write_s: float = 0.0
+    ) -> Attempt:
+        """`tag` comes back with a late reply to this request. It left within the last `write_s`."""
         self.flush(now)
         self.bytes_sent(inquiry.device, inquiry.exchange.request, now)
         self._echo_due = b""
-        self.attempt = Attempt(inquiry, now, self.echoes, tag)
+        self.attempt = attempt = Attempt(inquiry, now, write_s, self.echoes, tag)
         inquiry.sendings += 1
-        inquiry.device.history.last_request = inquiry.exchange.request
-        return self.attempt
+        history = attempt.history
+        if not inquiry.exchange.unmistakable:  # or each check between two polls would cost a wait
+            history.last_request = inquiry.exchange.request
+        is_calm = not (history.still_open(now) or history.duplicates(now) or self._may_hold_reply)
+        if is_calm and inquiry.sendings == 1 and not self.unexpected.has_other_master(now):
+            attempt.expect_usual_reply()
+        return attempt
 
     def receive_data(self, data: bytes, now: float) -> None:
         self.last_byte_at = now
@@ -125,32 +131,20 @@ class ReplyMatcher:
             until = self.attempt.listen_until(now, self.unexpected.has_other_master(now))
             if now < until:
                 return WaitUntil(until)
-            self.stop_listening(now)
+            self._end_attempt(self.attempt, now)
         elif now >= self._sort_at or len(self._idle_data) > BUFFER_LIMIT:
             still_coming = now - self.last_byte_at < _frame_gap_s(self._last_device)
             self.flush(now, keep_unfinished=still_coming and len(self._idle_data) < BUFFER_LIMIT // 4)
         return self._events.popleft() if self._events else WaitUntil(self._sort_at)
 
-    def plainly_answered(self, now: float) -> Inquiry | None:
-        """The question in hand, if it has its reply, and the same request could follow with no wait."""
-        attempt = self.attempt
-        if attempt is None or not attempt.search.found or attempt.inquiry.sendings > 1:
-            return None
-        history = attempt.history
-        is_calm = not (history.still_open(now) or history.duplicates(now) or self._may_hold_reply)
-        if not is_calm or self.unexpected.has_other_master(now) or attempt.listen_until(now, False) > now:
-            return None
-        is_alone = attempt.after_echo == attempt.chosen[0].frame and self.echoes is (
-            attempt.search.echo_at == 0
-        )
-        is_sound = not (attempt.is_suspect or isinstance(attempt.chosen[0].result, Refused))
-        return attempt.inquiry if is_alone and is_sound and now >= self.old_until else None
-
     def stop_listening(self, now: float) -> None:
         """End the request in hand. If its reply has not come, it stays open."""
-        attempt, self.attempt = self.attempt, None
-        if attempt is None:
-            return
+        if self.attempt:
+            self.attempt.listen_until(now, self.unexpected.has_other_master(now))  # judges the latest bytes
+            self._end_attempt(self.attempt, now)
+
+    def _end_attempt(self, attempt: Attempt, now: float) -> None:
+        self.attempt = None
         account = Account(attempt, self.unexpected, self.echoes, now)
         ending: Ending
         if attempt.chosen and not attempt.is_contested:

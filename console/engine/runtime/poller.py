@@ -70,7 +70,7 @@ class Poller:
             await self._until_wanted()
             self._wake.clear()
             driver.channel.probing = self._failures >= _FAILURES_UNTIL_DEAD
-            driver.channel.polls_flat_out = self._schedule.tick_s == 0
+            driver.endpoint.polls_flat_out = self._schedule.tick_s == 0
             was_heard = running.state.condition != "waiting"
             results = await running.read(self._due_points)
             running.judge(results)

@@ -190,3 +190,24 @@ def test_a_repeated_refusal_is_believed_only_for_a_hasty_probe_and_on_time(delay
     master.far_end = lambda _: master.arrives(master.now + 8 * LINE.character_s + delay_s, refusal)
     ending = master.send(Inquiry(master.device, replace(B, parse=refuse), at_once=is_hasty))
     assert isinstance(ending, Answered) == is_believed
+
+
+@pytest.mark.parametrize(
+    ("before", "after_ms", "data", "is_usual"),
+    [
+        ([answered(A, 5)], USUAL, reply_of(6), True),
+        ([answered(A, 5)], 1, reply_of(6), False),
+        ([answered(A, 5)], USUAL, reply_of(6)[:-1], False),
+        ([answered(A, 5)], USUAL, reply_of(6, unit=2), False),
+        ([answered(B, 5)], USUAL, reply_of(6), False),
+        ([answered(A, 5), (B, [(1, reply_of(5)), (USUAL, reply_of(7))], "")], USUAL, reply_of(6), False),
+    ],
+    ids=["as before", "too early", "unfinished", "another unit", "never asked", "it sends copies"],
+)
+def test_the_wire_is_free_at_once_only_after_a_usual_reply(before, after_ms, data, is_usual):
+    master = Master()
+    play(master, before)
+    attempt = master.matcher.request_sent(Inquiry(master.device, A), master.now)
+    data = data[:6] + reply_of(5)[-1:] * len(data[6:])  # as if every frame had one line end
+    ends_at = attempt.sent_until + after_ms / 1000 + len(data) * LINE.character_s
+    assert attempt.ends_as_usual(data, ends_at) == is_usual
