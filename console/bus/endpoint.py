@@ -21,6 +21,8 @@ class Asked(NamedTuple):
 
 
 class Endpoint(Addressee):
+    address: Address
+
     def __init__(
         self, name: str, codec: Codec, address: Address, line: Line, timeout_s: float, pause_s: float = 0.0
     ) -> None:

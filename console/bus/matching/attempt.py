@@ -25,6 +25,7 @@ class Inquiry:
     exchange: Exchange[Any]
     at_once: bool = False  # it does not wait for open requests, so the reply may be theirs
     may_retry: bool = False  # if this sending fails, another follows
+    is_overheard: bool = False  # it is another master's
     # Kept by the matcher:
     sendings: int = 0
     replies: int = 0
@@ -52,12 +53,13 @@ class Attempt:
         self.latency_s = 0.0  # of the first chosen frame
         self.is_suspect = False  # the chosen frame may be a copy, or another master's
         self.is_damaged = False  # the reply came, but not whole
+        self.is_clouded = False  # a sniffer has heard junk since, which may have been another request
         self.is_hurried = False
         self.was_owed = now < history.owes_until
         self.is_contested = now < history.foreign_until
         self.may_lag = now < history.unsettled_until  # an earlier request's reply may still be on its way
         self.reply_s = self.device.wire_s(self.exchange.reply_bytes)
-        self.wait_s = self.device.timeout_s
+        self.wait_s = inf if inquiry.is_overheard else self.device.timeout_s
         if inquiry.may_retry and not inquiry.unanswered and now - history.late_at < WARY_FOR_S:
             self.wait_s *= 2  # a retry would leave two requests open, and could run into the reply
         self._echoes = echoes
@@ -80,10 +82,14 @@ class Attempt:
         has_shape = len(whole) == len(usual) and whole[:2] == usual[:2] and whole[-1:] == usual[-1:]
         return has_shape and now >= self._usual_from
 
-    def receive(self, data: bytes, now: float) -> None:
+    def receive(self, data: bytes, now: float, *, is_the_reply: bool = False) -> None:
+        """`is_the_reply`: the bytes are a whole frame that fits, and need no search."""
         self.data += data
         self.last_byte_at = self.history.heard_at = now
-        self.search.scan(self.data)
+        if is_the_reply:
+            self.search.take(len(self.data) - len(data), data)
+        else:
+            self.search.scan(self.data)
         for found in self.search.found[len(self._began_at) :]:
             self._began_at.append(now - self.device.wire_s(len(self.data) - found.start))
 
@@ -103,6 +109,9 @@ class Attempt:
             if self.data and not has_other_master:
                 until = self._watch_for_damage(now, until)
         return now if len(self.data) > BUFFER_LIMIT else until
+
+    def left_open(self, until: float) -> OpenRequest:
+        return OpenRequest(self.exchange.request, self.exchange.fits, self.sent_until, until, self.tag)
 
     @property
     def after_echo(self) -> bytes:

@@ -5,13 +5,7 @@ from math import inf
 from console.bus.exchange import BadReply, NoReply
 from console.bus.matching.attempt import Attempt
 from console.bus.matching.events import Answered, AskAgain, Ending, Failed
-from console.bus.matching.history import (
-    BURST_GAP_S,
-    LATE_WINDOW_TIMEOUTS,
-    LONGEST_DELAY_S,
-    WARY_FOR_S,
-    OpenRequest,
-)
+from console.bus.matching.history import BURST_GAP_S, LATE_WINDOW_TIMEOUTS, LONGEST_DELAY_S
 
 _MOST_SUSPECTS = 4
 
@@ -49,7 +43,7 @@ def _rule_out_late_replies(attempt: Attempt, now: float, may_hold_reply: bool) -
     rivals = [one for one in open_requests if one not in inquiry.unanswered]
     spare_replies = len(rivals) + (may_hold_reply and attempt.proves_order)
     # A device that is only a little slow gets the whole wait. One that was seen to fall behind does not.
-    is_behind = now - history.answered_late_at < WARY_FOR_S or history.duplicates(now)
+    is_behind = history.falls_behind(now) or history.duplicates(now)
     if spare_replies and attempt.latency_s > (history.timeout_s if is_behind else attempt.wait_s):
         _leave_open(attempt, now)
         return Failed(NoReply("replies come too late to tell which request they answer"))
@@ -128,7 +122,7 @@ def _leave_open(attempt: Attempt, now: float) -> None:
     if attempt.chosen and earlier and earlier[-1] in history.open_requests and not attempt.is_contested:
         earlier[-1].window_ends_at = ends_at  # one of the two is answered, and nobody knows which
     elif not exchange.is_last:
-        request = OpenRequest(exchange.request, exchange.fits, attempt.sent_until, ends_at, attempt.tag)
+        request = attempt.left_open(ends_at)
         if exchange.unmistakable:  # it is kept only so that its late reply can be named
             request.window_ends_at, request.is_lost = attempt.sent_until, True
         history.open_requests.append(request)

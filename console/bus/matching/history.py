@@ -1,10 +1,11 @@
-"""What one device was lately asked, and what it lately sent. The matcher and the sniffer both judge by it."""
+"""What one device was lately asked, and what it lately sent."""
 
 from collections import OrderedDict, deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from math import inf
+from typing import Any
 
 from console.protocols.codec import Address, Codec
 from console.protocols.line import Line
@@ -28,6 +29,40 @@ class OpenRequest:
     tag: int | None = None  # the caller's number for it
     is_answered: bool = False  # a reply came, but that may have been a copy of another
     is_lost: bool = False  # the device has since answered promptly, so nothing comes after the window
+    # Another master does not wait, so one of its later requests may be the open one instead.
+    stands_for: dict[bytes, "OpenRequest"] = field(default_factory=dict)
+    renewed_at: float = -inf
+
+    def may_bring(self, reply: bytes) -> bool:
+        return self.fits(reply) or any(one.fits(reply) for one in self.stands_for.values())
+
+    def stand_for(self, other: "OpenRequest") -> None:
+        self.stands_for.setdefault(self.data, replace(self, stands_for={}, is_lost=False))
+        for one in other.stands_for.values() or [other]:
+            if self.stands_for.setdefault(one.data, one).window_ends_at < one.window_ends_at:
+                self.stands_for[one.data] = one
+            forget_oldest(self.stands_for)
+        self.renewed_at = max(self.renewed_at, other.ended_at)
+        self.window_ends_at = max(self.window_ends_at, other.window_ends_at)
+
+    def may_be(self, now: float) -> list[bytes]:
+        """The requests of which one is open."""
+        candidates = self.stands_for.values() or [self]
+        return [one.data for one in candidates if not self.is_lost or now < one.window_ends_at]
+
+    @property
+    def forgotten_at(self) -> float:
+        return max(max(self.ended_at, self.renewed_at) + LONGEST_DELAY_S, self.window_ends_at)
+
+
+@dataclass(slots=True)
+class Overheard:
+    """What only a sniffer keeps."""
+
+    patience_s: float = inf  # the least that the other master has waited in vain
+    latency_s: float = inf  # of the last reply
+    paced_in_a_row: int = 0
+    doubted: dict[bytes, bytes] = field(default_factory=dict)  # request -> its last reply, if not believed
 
 
 class ReplyHistory:
@@ -48,7 +83,8 @@ class ReplyHistory:
         self.foreign_asked: deque[float] = deque(maxlen=16)  # when another master asked, with no reply yet
         self.foreign_at = -inf
         self.confirm_until = -inf  # until then, a reply is believed only if asking again brings the same
-        self._latencies_s: deque[float] = deque(maxlen=50)  # negative where bytes take no time
+        self.overheard = Overheard()
+        self.latencies_s: deque[float] = deque(maxlen=50)  # negative where bytes take no time
         self._replies: OrderedDict[bytes, dict[bytes, float]] = OrderedDict()  # reply -> request -> when
         self._answers: OrderedDict[bytes, bytes] = OrderedDict()  # request -> its last sure reply
         self._answered_at: deque[float] = deque(maxlen=16)
@@ -76,18 +112,17 @@ class ReplyHistory:
         """The requests that may yet be answered, oldest first."""
         if not (requests := self.open_requests):
             return []
-        while requests and now > max(requests[0].ended_at + LONGEST_DELAY_S, requests[0].window_ends_at):
+        while requests and now > requests[0].forgotten_at:
             requests.popleft()
         return [one for one in requests if now < one.window_ends_at or not one.is_lost]
 
     def rivals(self, reply: bytes, now: float) -> list[OpenRequest]:
         """The open requests that this reply could answer."""
-        return [one for one in self.still_open(now) if one.fits(reply)]
+        return [one for one in self.still_open(now) if one.may_bring(reply)]
 
     def saw_late_reply(self, latency_s: float, now: float) -> None:
         """The other open requests may be as late, so their windows widen."""
-        is_new_spell = now - self.answered_late_at > WARY_FOR_S
-        self.latest_seen_s = latency_s if is_new_spell else max(self.latest_seen_s, latency_s)
+        self.latest_seen_s = max(self.latest_seen_s * self.falls_behind(now), latency_s)
         self._widened_s = min(1.25 * self.latest_seen_s, LONGEST_DELAY_S)
         self.late_at = self.answered_late_at = now
         self._doubt_losses(now)
@@ -122,34 +157,38 @@ class ReplyHistory:
     @property
     def slowest_s(self) -> float:
         """The longest recent latency; 0 if there is none."""
-        return max(max(self._latencies_s, default=0.0), 0.0)
+        return max(max(self.latencies_s, default=0.0), 0.0)
 
     def settle_s(self, reply_s: float) -> float:
         """How long after a request its reply has surely ended, if it comes at the usual pace."""
-        delay_s = min(2 * self.slowest_s, self.timeout_s) if self._latencies_s else self.timeout_s
+        delay_s = min(2 * self.slowest_s, self.timeout_s) if self.latencies_s else self.timeout_s
         return delay_s + 2 * reply_s + BURST_GAP_S
 
     def soonest_s(self, reply_s: float) -> float:
         """The least latency of a true reply. A copy that gets in ahead must end before that one starts."""
-        return min(self._latencies_s, default=-inf) - reply_s / 2
+        return min(self.latencies_s, default=-inf) - reply_s / 2
 
     def is_too_early(self, latency_s: float, reply_s: float) -> bool:
         return latency_s < self.soonest_s(reply_s)
 
     def is_too_slow(self, latency_s: float, reply_s: float) -> bool:
-        if latency_s <= reply_s + _JITTER_S or not self._latencies_s:
+        if latency_s <= reply_s + _JITTER_S or not self.latencies_s:
             return False
-        usual_s = sorted(self._latencies_s)[len(self._latencies_s) // 2]
+        usual_s = sorted(self.latencies_s)[len(self.latencies_s) // 2]
         return latency_s > 2 * max(usual_s, 0) + reply_s + _JITTER_S
 
     def is_on_time(self, latency_s: float, reply_s: float) -> bool:
-        known = self._latencies_s
+        known = self.latencies_s
         return (
             bool(known) and min(known) - _JITTER_S <= latency_s and not self.is_too_slow(latency_s, reply_s)
         )
 
+    def falls_behind(self, now: float) -> bool:
+        """True if a reply has lately come after its request was given up."""
+        return now - self.answered_late_at < WARY_FOR_S
+
     def note_latency(self, latency_s: float) -> None:
-        self._latencies_s.append(latency_s)
+        self.latencies_s.append(latency_s)
 
     def unsettle(self, reply_s: float, now: float) -> None:
         """The last reply may have been an earlier one, so the true one may yet follow."""
@@ -173,10 +212,9 @@ class ReplyHistory:
         """Note a reply that is believed to answer this request."""
         self._answers[request] = reply
         self._answers.move_to_end(request)
-        if len(self._answers) > _REMEMBERED:
-            self._answers.popitem(last=False)
+        forget_oldest(self._answers)
         self._answered_at.append(now)
-        if now - self.answered_late_at > WARY_FOR_S:
+        if not self.falls_behind(now):
             self._widened_s = 0.0
 
     def last_answer(self, request: bytes) -> bytes | None:
@@ -224,11 +262,16 @@ class ReplyHistory:
         return sum(at > since for at in self._answered_at)
 
 
+def forget_oldest(by_request: dict[bytes, Any]) -> None:
+    if len(by_request) > _REMEMBERED:
+        del by_request[next(iter(by_request))]
+
+
 class Addressee:
     """All that the matcher knows of a device."""
 
     def __init__(
-        self, codec: Codec, address: Address, line: Line, timeout_s: float, pause_s: float = 0.0
+        self, codec: Codec, address: Address | None, line: Line, timeout_s: float, pause_s: float = 0.0
     ) -> None:
         self.codec = codec
         self.address = address
@@ -259,4 +302,5 @@ class Addressee:
 
     def has_address(self, address: Address | None) -> bool:
         """True if a frame with this address is to or from this device."""
-        return address == self.address or address == self.codec.reply_address(self.address)
+        own = self.address
+        return address == own or (own is not None and address == self.codec.reply_address(own))

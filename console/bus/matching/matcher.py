@@ -20,19 +20,25 @@ docs/bad-bus.md lists what no master could detect.
 Use: wait until `device_free_at` and `earliest_send`, write the request, and call `request_sent`. Pass all
 that arrives to `receive_data`. After each of these, and when the time of the last `WaitUntil` has come,
 call `next_event` until it returns `WaitUntil` again. Each request gets exactly one `Ending`.
+
+A sniffer sends nothing, and cuts the traffic into frames itself. It calls `request_overheard` and
+`reply_overheard` instead, and gets the same events (`overheard.py`).
 """
 
 from collections import deque
 from collections.abc import Sequence
 from math import inf
+from typing import Any
 
+from console.bus.exchange import Exchange
 from console.bus.matching.account import Account
 from console.bus.matching.attempt import BUFFER_LIMIT, Attempt, Inquiry
 from console.bus.matching.belief import judge_reply, note_failure
 from console.bus.matching.events import Answered, Echo, Ending, Failed, Received, WaitUntil
 from console.bus.matching.history import BURST_GAP_S, Addressee
+from console.bus.matching.overheard import judge_overheard
 from console.bus.matching.unexpected import UnexpectedBytes
-from console.protocols.pieces import IDLE_BYTES
+from console.protocols.pieces import IDLE_BYTES, Piece
 
 _REST_MARGIN_S = 0.01  # the end of our own sending is an estimate
 
@@ -122,6 +128,20 @@ class ReplyMatcher:
         else:
             self._hold(data, now)
 
+    def request_overheard(self, device: Addressee, exchange: Exchange[Any], now: float, tag: int) -> Attempt:
+        """Another master's request has ended. Its reply is awaited until `stop_listening`."""
+        began_at = now - device.wire_s(len(exchange.request))
+        return self.request_sent(Inquiry(device, exchange, is_overheard=True), began_at, tag)
+
+    def reply_overheard(self, piece: Piece, now: float) -> None:
+        attempt = self.attempt
+        is_kin = attempt and piece.codec and piece.codec.wire == attempt.device.codec.wire
+        if attempt and is_kin and attempt.exchange.fits(piece.data):
+            attempt.receive(piece.data, now, is_the_reply=True)
+            self.stop_listening(now)
+        else:
+            self._events.append(self.unexpected.classify(piece, now))
+
     # What it means
 
     def next_event(self, now: float) -> Received | Ending | WaitUntil:
@@ -147,7 +167,9 @@ class ReplyMatcher:
         self.attempt = None
         account = Account(attempt, self.unexpected, self.echoes, now)
         ending: Ending
-        if attempt.chosen and not attempt.is_contested:
+        if attempt.inquiry.is_overheard:
+            ending = judge_overheard(attempt, now)
+        elif attempt.chosen and not attempt.is_contested:
             is_old = attempt.last_byte_at < self.old_until
             ending = judge_reply(attempt, now, is_old=is_old, may_hold_reply=self._may_hold_reply)
             self._may_hold_reply &= not (attempt.proves_order and isinstance(ending, Answered))

@@ -49,7 +49,7 @@ class ReplySearch(Generic[T]):
                     break
             if data.startswith(self._exchange.leads, at):
                 framed = self._codec.frame_at(data, at, Role.REPLY)
-                if isinstance(framed, Framed) and self._take(at, data[at : framed.end]):
+                if isinstance(framed, Framed) and self.take(at, data[at : framed.end]):
                     self._from = at = framed.end
                     unfinished = None
                     continue
@@ -75,7 +75,8 @@ class ReplySearch(Generic[T]):
                 first = at
         return first
 
-    def _take(self, start: int, frame: bytes) -> bool:
+    def take(self, start: int, frame: bytes) -> bool:
+        """Parse a valid frame. False if it is not the reply."""
         if frame in self.rejected:
             return False
         try:

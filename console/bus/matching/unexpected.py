@@ -88,7 +88,7 @@ class UnexpectedBytes:
         if role is None and self.has_other_master(now) and foreign_age_s > _FOREIGN_TURN_S:
             return None
         history.heard_at = now
-        fitting = [one for one in history.open_requests if not one.is_answered and one.fits(data)]
+        fitting = [one for one in history.open_requests if not one.is_answered and one.may_bring(data)]
         is_awaited = any(now - one.ended_at < history.late_window_s for one in fitting if one.data)
         if foreign_age_s < history.timeout_s or (now < history.foreign_until and not is_awaited):
             if foreign_age_s < history.timeout_s:
@@ -120,9 +120,12 @@ class UnexpectedBytes:
             request.is_answered = True
         else:
             history.open_requests.remove(request)
+            for other in fitting[1:]:
+                other.stand_for(request)  # nobody knows which of them was answered
         # A busy device ignores requests, so only the first since it last spoke shows its delay.
         timed = next((one for one in fitting if one.ended_at > history.answered_late_at), request)
-        history.remember(request.data, data, now)
+        is_known = all(one.may_be(-inf) == [request.data] for one in fitting)
+        history.remember(request.data if is_known else b"", data, now)
         history.await_copy(device.wire_s(len(data)), now)
         if not timed.data:
             return events.Late(data, device, "late reply, not used")

@@ -1,22 +1,29 @@
-"""Pairs another master's requests with their replies. No I/O and no clock: it serves a port or a log."""
+"""Tells another master's requests from the replies, and lets the reply matcher pair them.
+
+It has no I/O and no clock, so it serves a port or a log.
+"""
 
 from collections.abc import Sequence
-from functools import partial
-from typing import NamedTuple
+from functools import lru_cache
+from typing import NamedTuple, cast
 
 from console.bus.endpoint import Endpoint
+from console.bus.exchange import Exchange, NotTheReply
 from console.bus.frame_log import FrameKind
-from console.bus.matching.history import LATE_WINDOW_TIMEOUTS, OpenRequest
+from console.bus.matching.attempt import Attempt
+from console.bus.matching.events import AskAgain, Ending, Late, Received, WaitUntil
+from console.bus.matching.history import LATE_WINDOW_TIMEOUTS
+from console.bus.matching.matcher import ReplyMatcher
+from console.bus.matching.overheard import LONGEST_WAIT_S
 from console.diagnose.decode.detect import dialect_of, is_dialect
 from console.diagnose.sniff.splitter import TimedPiece
-from console.diagnose.sniff.talks import OverheardRequest, Seen, Talk
+from console.diagnose.sniff.talks import Seen, Talk
 from console.families.registry import grammar_of
 from console.protocols.codec import Address, Codec, Framed, Role, Verdict
-from console.protocols.grammar import counted
-from console.protocols.pieces import is_stray
+from console.protocols.grammar import Layout, counted
+from console.protocols.pieces import Piece, is_stray
 
-REPLY_WAIT_S = 1.0  # with no reply and no further request by then, a request counts as unanswered
-_DOUBTED = "a reply, but perhaps to another request: not used"
+_MISFITS: dict[Verdict, FrameKind] = {"ok": "reply", "EA": "unasked"}
 
 
 class Paired(NamedTuple):
@@ -39,13 +46,15 @@ class Pairer:
         self._endpoints = endpoints
         self._detects_dialects = detects_dialects
         self._talks: dict[tuple[str, Address | None], Talk] = {}
-        self._question: OverheardRequest | None = None
+        self._devices: list[Talk] = []
+        self._matcher = ReplyMatcher(self._devices)
+        self._question: Attempt | None = None  # the latest request, answered or not
+        self._doubt = ""  # about its reply
 
     @property
     def awaited(self) -> bytes:
         """The request whose reply is due; empty if there is none."""
-        question = self._question
-        return question.request.data if question and not question.request.is_answered else b""
+        return self._matcher.attempt.exchange.request if self._matcher.attempt else b""
 
     @property
     def has_question(self) -> bool:
@@ -59,32 +68,31 @@ class Pairer:
 
     def give_up(self, now: float) -> None:
         """Stop waiting for the reply to the latest request."""
-        question, self._question = self._question, None
-        if question and not question.request.is_answered:
-            waited_s = min(now - question.request.ended_at, REPLY_WAIT_S)
-            window_s = max(LATE_WINDOW_TIMEOUTS * waited_s, question.talk.history.late_window_s)
-            question.talk.went_unanswered(question, max(window_s, REPLY_WAIT_S))
+        self._question = None
+        if attempt := self._matcher.attempt:
+            self._matcher.stop_listening(now)
+            self._events(now)
+            cast(Talk, attempt.device).count_silence(attempt.tag)
             self.unanswered += 1
 
     def seen(self) -> list[Seen]:
-        talks = [talk for talk in self._talks.values() if talk.requests or talk.replies or talk.unanswered]
+        talks = [talk for talk in self._devices if talk.requests or talk.replies or talk.unanswered]
         talks.sort(key=lambda talk: (talk.codec.wire, str(talk.address).zfill(4)))
         return [talk.seen(endpoint.name if (endpoint := self._endpoint(talk)) else "") for talk in talks]
 
     def clear(self) -> None:
-        for talk in self._talks.values():
+        for talk in self._devices:
             talk.clear()
 
     def _junk(self, piece: TimedPiece) -> Paired:
-        question = self._question
         if is_stray(piece.data):
             return Paired("stray", None, None, counted(len(piece.data), "stray byte"), "EF")
         paired = Paired("corrupt", piece.codec)
-        if question:
-            question.is_clouded = True
-            if self.awaited and (piece.codec or question.codec).wire == question.codec.wire:
-                question.talk.answered_badly(question, piece.data, piece.ended_at)
-                paired = self._answering("corrupt", piece, question.codec, question.talk, question.request)
+        if attempt := self._matcher.attempt:
+            attempt.is_clouded, codec = True, attempt.device.codec
+            if (piece.codec or codec).wire == codec.wire:
+                attempt.is_damaged |= _is_damaged_reply(attempt, piece)
+                paired = self._answering("corrupt", piece, codec, cast(Talk, attempt.device), attempt)
         verdict = paired.codec.verdict(piece.data) if paired.codec else "EF"
         return paired._replace(verdict="EF" if verdict == "ok" else verdict)
 
@@ -95,55 +103,68 @@ class Pairer:
         talk = self._talk(codec, frame.address, data)
         codec = talk.codec if codec.checksum == talk.codec.checksum else codec
         grammar = grammar_of(codec)
-        if frame.role is not Role.REQUEST and question and self._fits(question, codec, data):
-            talk = talk if question.talk.address is None else question.talk
-            paired = self._answering("reply", piece, codec, talk, question.request)
-            is_sure = talk.answered(question, data, paired.latency_s or 0.0, now)
-            return paired._replace(meaning="" if is_sure else _DOUBTED, is_reading=is_sure)
-        if (frame.role or grammar.role_alone(data, talk.last_reply)) is Role.REQUEST:
-            self.give_up(now)
-            talk.requests += 1
-            talk.asked_at = now
-            if grammar.expects_reply(data):
-                request = OpenRequest(data, partial(grammar.answers, data), now, now, tag)
-                self._question = OverheardRequest(request, codec, talk)
-            return Paired("request", codec, self._endpoint(talk))
-        if rivals := talk.history.rivals(data, now):
-            late = next((one for one in rivals if not one.is_answered), rivals[-1])
-            paired = self._answering("reply", piece, codec, talk, late)
-            talk.answered_late(late, paired.latency_s or 0.0)
-            return paired._replace(meaning="late reply, not used")
-        is_open = question and self.awaited and question.codec.wire == codec.wire
-        if question and is_open and (misfit := grammar.misfit(self.awaited, data)):
-            kind: FrameKind = (
-                "reply" if misfit.verdict == "ok" else "unasked" if misfit.verdict == "EA" else "corrupt"
-            )
-            return self._answering(kind, piece, codec, talk, question.request)._replace(
-                verdict=misfit.verdict
-            )
-        was_asked = now - talk.asked_at < LATE_WINDOW_TIMEOUTS * REPLY_WAIT_S
+        if frame.role is not Role.REQUEST and question and self._answers(question, codec, data):
+            talk = talk if question.device.address is None else cast(Talk, question.device)
+            return self._reply(piece, codec, talk, question)
+        if (frame.role or grammar.role_alone(data, talk.last_reply)) is not Role.REQUEST:
+            return self._unexpected(piece, codec, frame._replace(role=Role.REPLY), talk)
+        self.give_up(now)
+        talk.requests += 1
+        talk.asked_at = now
+        if grammar.expects_reply(data):
+            self._question = self._matcher.request_overheard(talk, _exchange(codec, data), now, tag)
+        return Paired("request", codec, self._endpoint(talk))
+
+    def _answers(self, question: Attempt, codec: Codec, data: bytes) -> bool:
+        is_open = self.awaited or grammar_of(codec).has_many_replies(question.exchange.request)
+        return bool(is_open) and question.device.codec.wire == codec.wire and question.exchange.fits(data)
+
+    def _reply(self, piece: TimedPiece, codec: Codec, talk: Talk, question: Attempt) -> Paired:
+        paired = self._answering("reply", piece, codec, talk, question)
+        if self.awaited:  # or it is a further line of a listing
+            self._matcher.reply_overheard(Piece(piece.data, codec, piece.frame), piece.ended_at)
+            ending = self._events(piece.ended_at)[-1]
+            self._doubt = ending.reason if isinstance(ending, AskAgain) else ""
+            talk.count_reply(paired.latency_s or 0.0)
+        talk.last_reply = piece.data
+        return paired._replace(meaning=self._doubt, is_reading=not self._doubt)
+
+    def _unexpected(self, piece: TimedPiece, codec: Codec, frame: Framed, talk: Talk) -> Paired:
+        """Explain a reply that does not answer the latest request."""
+        data, now, grammar, attempt = piece.data, piece.ended_at, grammar_of(codec), self._matcher.attempt
+        was_asked = now - talk.asked_at < LATE_WINDOW_TIMEOUTS * LONGEST_WAIT_S
         is_streamed = grammar.may_be_streamed(data) and (frame.address is None or not was_asked)
-        talk.spoke_unasked(data, now, is_streamed=is_streamed)
+        if not is_streamed or talk.history.rivals(data, now):
+            self._matcher.reply_overheard(Piece(data, codec, frame), now)
+            if isinstance(late := self._events(now)[0], Late):
+                talk.count_late_reply(late.tag, late.latency_s or 0.0)
+                return Paired("reply", codec, self._endpoint(talk), late.note, "ok", late.tag, late.latency_s)
+            is_streamed = False
+        is_same_wire = attempt and attempt.device.codec.wire == codec.wire
+        if attempt and is_same_wire and (misfit := grammar.misfit(self.awaited, data)):
+            kind = _MISFITS.get(misfit.verdict, "corrupt")
+            return self._answering(kind, piece, codec, talk, attempt)._replace(verdict=misfit.verdict)
+        talk.replies += 1
         return Paired("unasked", codec, self._endpoint(talk), is_reading=is_streamed)
 
-    def _fits(self, question: OverheardRequest, codec: Codec, data: bytes) -> bool:
-        request, grammar = question.request, grammar_of(codec)
-        is_open = not request.is_answered or grammar.has_many_replies(request.data)
-        return is_open and question.codec.wire == codec.wire and grammar.answers(request.data, data)
+    def _events(self, now: float) -> list[Received | Ending]:
+        events = []
+        while not isinstance(event := self._matcher.next_event(now), WaitUntil):
+            events.append(event)
+        return events
 
-    def _answering(
-        self, kind: FrameKind, piece: TimedPiece, codec: Codec, talk: Talk, request: OpenRequest
-    ) -> Paired:
-        began_at = piece.ended_at - len(piece.data) * self.character_s * codec.serial
-        latency_s = max(began_at - request.ended_at, 0.0)
-        return Paired(kind, codec, self._endpoint(talk), answers=request.tag, latency_s=latency_s)
+    def _answering(self, kind: FrameKind, piece: TimedPiece, codec: Codec, talk: Talk, to: Attempt) -> Paired:
+        latency_s = max(piece.ended_at - to.device.wire_s(len(piece.data)) - to.sent_until, 0.0)
+        return Paired(kind, codec, self._endpoint(talk), answers=to.tag, latency_s=latency_s)
 
     def _talk(self, codec: Codec, address: Address | None, data: bytes) -> Talk:
         talk = self._talks.get((codec.wire, address))
         if talk is None:
             talk = self._talks[codec.wire, address] = Talk(codec, address)
+            self._devices.append(talk)
+        talk.character_s = self.character_s
         if endpoint := self._endpoint(talk):
-            talk.codec, talk.history.timeout_s = endpoint.codec, endpoint.timeout_s
+            talk.codec, talk.timeout_s = endpoint.codec, endpoint.timeout_s
         elif self._detects_dialects and not is_dialect(talk.codec):
             talk.codec = dialect_of(codec, data)
         return talk
@@ -152,3 +173,27 @@ class Pairer:
         addresses = talk.codec.exclusive_addresses if talk.address is None else (talk.address,)
         kin = (endpoint for endpoint in self._endpoints if endpoint.codec.wire == talk.codec.wire)
         return next((endpoint for endpoint in kin if endpoint.address in addresses), None)
+
+
+@lru_cache(maxsize=1024)
+def _exchange(codec: Codec, request: bytes) -> Exchange[bytes]:
+    """Another master's request, whose reply is known only by its address and its shape."""
+
+    def parse(frame: bytes) -> bytes:
+        if not grammar_of(codec).answers(request, frame):
+            raise NotTheReply
+        return frame
+
+    return Exchange(request=request, what="", leads=(b"",), parse=parse, reply_bytes=0)
+
+
+def _is_damaged_reply(attempt: Attempt, junk: TimedPiece) -> bool:
+    """A damaged reply from the device leaves none to come late, unless it was an earlier request's."""
+    grammar = grammar_of(attempt.device.codec)
+    asked, told = (grammar.dissect(data, None, None) for data in (attempt.exchange.request, junk.data))
+    is_its_reply = told.role is Role.REPLY and _address_in(asked) == _address_in(told)
+    return is_its_reply and not attempt.history.in_window(junk.ended_at)
+
+
+def _address_in(layout: Layout) -> list[bytes]:
+    return [layout.data[field.start : field.end] for field in layout.fields if field.kind == "address"]

@@ -7,10 +7,11 @@ from time import monotonic
 
 from console.bus.endpoint import BURST_GAP_S
 from console.bus.frame_log import Frame
+from console.bus.matching.overheard import LONGEST_WAIT_S
 from console.bus.ports.connection import is_remote
 from console.bus.session import Session
 from console.diagnose.decode.detect import all_codecs, is_dialect, other_framings
-from console.diagnose.sniff.pairer import REPLY_WAIT_S, Pairer
+from console.diagnose.sniff.pairer import Pairer
 from console.diagnose.sniff.splitter import Splitter, TimedPiece
 from console.diagnose.sniff.talks import Seen
 from console.families.registry import codec_for
@@ -68,7 +69,7 @@ class Sniffer:
         """Draw the conclusions from silence. A timer calls this while there are any to draw."""
         now = self._clock()
         self._splitter.tick(now)
-        if not self._splitter.held and now - self._last_byte_at > REPLY_WAIT_S:
+        if not self._splitter.held and now - self._last_byte_at > LONGEST_WAIT_S:
             self._traffic.verdicts.unanswered += bool(self._pairer.awaited)
             self._pairer.give_up(now)
 
