@@ -127,7 +127,9 @@ class RunningDevice:
 
     def judge(self, results: Readings) -> None:
         """Work out the device's condition from one round of reads."""
-        if any(isinstance(result, Sample) for result in results.values()):
+        if problem := self.driver.channel.session.transport.problem:  # it was lost during the round
+            self.fail(Offline(problem))
+        elif any(isinstance(result, Sample) for result in results.values()):
             if self.state.condition != "online":
                 self.refresh("online", "")
         elif errors := [result for result in results.values() if isinstance(result, LinkError)]:

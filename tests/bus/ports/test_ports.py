@@ -1,5 +1,6 @@
 """Local ports: unplugged, renamed, busy, denied, and asked for what they cannot do."""
 
+import asyncio
 import errno
 import fcntl
 import grp
@@ -57,6 +58,16 @@ async def test_an_unplug_shows_without_waiting_for_a_poll_or_a_timeout(tmp_path,
             meter.renew()
             wire.replug()
             await shows(device, meter.truth["display"])
+
+
+async def test_a_device_stays_offline_if_its_port_is_lost_in_the_middle_of_a_poll(tmp_path, meter):
+    with Wire([meter.instrument], link=tmp_path / "tty") as wire:
+        async with polled(wire.path, meter) as device:
+            await until(lambda: device.readings.slots)
+            assert len(device.readings.slots) < len(device.polled_points())
+            wire.unplug()
+            await asyncio.sleep(0.2)
+            assert device.state.condition == "offline"
 
 
 async def test_a_port_that_is_missing_at_the_start_is_taken_up_when_it_comes(tmp_path, meter):
