@@ -61,6 +61,7 @@ class RecordingState(Struct, frozen=True, kw_only=True):
     path: str
     started: float
     problem: str
+    is_failing: bool = False  # nothing is being written; a problem may also be one that was got over
 
 
 class Cursor(Struct, frozen=True):

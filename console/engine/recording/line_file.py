@@ -39,6 +39,10 @@ class LineFile:
         gap = f"{self.path.name} has a gap: {self._dropped} lines were lost." * bool(self._dropped)
         return " ".join(filter(None, (failure, gap, self._moved)))
 
+    @property
+    def is_failing(self) -> bool:
+        return bool(self._failure)
+
     def add_header(self, line: bytes) -> None:
         """The first line. Any file that takes this one's place begins with it too."""
         self._header = line

@@ -58,7 +58,10 @@ class Recorder:
     def state(self) -> RecordingState:
         started = time() - (monotonic() - self._began)  # right even after the clock was set
         notes = tuple(self._writer.notes)
-        return RecordingState(path=self.path, started=started, problem=self.problem, notes=notes)
+        is_failing = self._writing.done() or any(file.is_failing for file in self._writer.files)
+        return RecordingState(
+            path=self.path, started=started, problem=self.problem, notes=notes, is_failing=is_failing
+        )
 
     async def stop(self) -> None:
         self._writing.cancel()

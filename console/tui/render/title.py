@@ -48,7 +48,7 @@ def _modes(view: BenchView) -> Row:
         row.append((f"▸ RUN {state}  ", "warn bold"))
     if recording := view.recording:
         minutes, seconds = divmod(max(int(time() - recording.started), 0), 60)
-        lasting = "FAILING" if recording.problem else f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+        lasting = "FAILING" if recording.is_failing else f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
         row.append((f"● REC {lasting}  ", "bad bold"))
     if publishing := view.publishing:
         row.append(("✕ MQTT  ", "bad bold") if publishing.problem else ("→ MQTT  ", "accent"))

@@ -44,7 +44,8 @@ async def test_a_full_disk_raises_an_alarm_keeps_lines_whole_and_is_caught_up(vi
     async with running([meter()], hopper=HOPPER) as bench:
         await bench.call(recording.start_recording, str(path))
         await until(lambda: bench.engine.recorders[0].problem)
-        assert "no space left" in (await bench.call(viewing.sample, Cursor())).alarms[0]
+        snapshot = await bench.call(viewing.sample, Cursor())
+        assert "no space left" in snapshot.alarms[0] and snapshot.recording.is_failing
         polled = bench.engine.frames.last_sequence
         await until(lambda: bench.engine.frames.last_sequence > polled + 20)
         room[0] = 1 << 30
@@ -91,6 +92,7 @@ async def test_a_recording_outlives_its_file_and_says_so(
         await asyncio.sleep(3)
         snapshot = await bench.call(viewing.sample, Cursor())
     assert "by another program" in snapshot.alarms[0] and snapshot.recording.path.endswith(goes_on_in)
+    assert not snapshot.recording.is_failing
     assert seconds_in(tmp_path / goes_on_in) == [*range(first_row, 6)]
     assert goes_on_in == "run.csv" or path.read_text() == "theirs"
 
