@@ -10,7 +10,7 @@ demo: .venv/.installed
 
 # Most tests wait for a wire, so more workers than cores pay off.
 test: .venv/.dev
-	$(BIN)/pytest -n 4 --dist worksteal -q
+	$(BIN)/pytest -n 6 --maxschedchunk 2 -q
 
 # The guest sees the files read-only, so their bytecode is made here.
 test-kernel: .venv/.dev

@@ -1,6 +1,7 @@
 import gc
 import shutil
 import tempfile
+from functools import cache
 from itertools import count
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 pytest_plugins = ["tests.support.virtual_time", "tests.support.desk"]
+_IN_REAL_TIME = ("tests/tui/test_", "tests/cli/", "tests/judges/", "tests/test_")
 
 settings.register_profile(
     "busbench", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -48,5 +50,30 @@ def private_wires(request, monkeypatch):
         yield
 
 
+@pytest.fixture(autouse=True, scope="session")
+def shipped_profiles_read_once():
+    """Thousands of benches name the same few. A test's own profiles are read every time."""
+    from console.config import bench, profiles
+
+    load_shipped = cache(profiles.load_profile)
+
+    def load_profile(name, beside):
+        path = profiles.find_profile(name, beside)
+        return load_shipped(str(path)) if profiles.is_shipped(path) else profiles.load_profile(name, beside)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(bench, "load_profile", load_profile)
+        yield
+
+
+def pytest_collection_modifyitems(items):
+    """Spread the tests that wait in real time among those that compute, and leave no long one for the end."""
+    waiting = [item for item in items if item.nodeid.startswith(_IN_REAL_TIME)]
+    place = {item: at / len(items) for at, item in enumerate(items)}
+    place |= {item: 0.6 * at / len(waiting) for at, item in enumerate(waiting)}
+    items.sort(key=place.get)
+
+
 def pytest_collection_finish():
     gc.freeze()  # thousands of collected tests would slow every later garbage collection
+    gc.set_threshold(20_000)

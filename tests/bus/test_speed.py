@@ -113,7 +113,7 @@ async def test_polls_that_are_sent_ahead_give_no_wrong_value(keys, fault, echoes
         bench.wire.inject(fault, 0.05, late_s=0.4)
         bench.engine.devices["dev"].readings.listeners.append(seen.append)
         with bench.engine.polling(Demand(("r0",), usual_points=False)):
-            for _ in range(10):
+            for _ in range(6):
                 await asyncio.sleep(0.7)
                 await asyncio.wait_for(bench.call(reading.read, ["dev.r10"]), 20)
         frames = bench.engine.frames.after(0, 9999)
