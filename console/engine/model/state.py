@@ -63,6 +63,11 @@ class RecordingState(Struct, frozen=True, kw_only=True):
     problem: str
     is_failing: bool = False  # nothing is being written; a problem may also be one that was got over
 
+    @property
+    def condition(self) -> str:
+        """What to compare to find news. The problem of a failing one changes with each line that is lost."""
+        return "failing" if self.is_failing else self.problem
+
 
 class Cursor(Struct, frozen=True):
     """How much a client has seen."""

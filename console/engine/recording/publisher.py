@@ -77,7 +77,14 @@ class Publisher:
     def state(self) -> RecordingState:
         notes = (f"Publishing to {self.path}, under {self._root}/",) * self.has_connected
         started = time() - (monotonic() - self._began)
-        return RecordingState(kind="mqtt", path=self.path, started=started, problem=self.problem, notes=notes)
+        return RecordingState(
+            kind="mqtt",
+            path=self.path,
+            started=started,
+            problem=self.problem,
+            notes=notes,
+            is_failing=bool(self.problem),
+        )
 
     @property
     def dropped(self) -> int:

@@ -70,14 +70,15 @@ class Recorder:
 
     async def _keep_flushing(self) -> None:
         try:
-            had_problem = False
+            condition = ""
             while not self._stopping.is_set():
                 await wait_at_most(self._stopping, _FLUSH_EVERY_S)
                 for file in self._writer.files:
                     await file.flush()
-                if (problem := self.problem) and not had_problem:
-                    self._engine.events.add("alarm", "", problem)
-                had_problem = bool(problem)
+                state = self.state
+                if state.problem and state.condition != condition:
+                    self._engine.events.add("alarm", "", state.problem)
+                condition = state.condition
             await asyncio.wait([self._writing])
             for file in self._writer.files:
                 await file.close()

@@ -130,16 +130,19 @@ async def _watch(
     is_hopeless: Callable[[], bool] = lambda: False,
 ) -> None:
     """Pass on its notes and problems as they arise, until it ends."""
-    told, had_problem = 0, False
+    told, condition, was_failing = 0, "", False
     with suppress(TimeoutError):
         async with asyncio.timeout(duration_s):
             while running in engine.recorders and not is_hopeless():
                 state = running.state
-                if bool(state.problem) != had_problem:
-                    on_news(state.problem or f"{state.path} works again.")
+                if state.condition != condition:
+                    is_mended = was_failing or not state.problem
+                    on_news(
+                        f"{state.path} works again. {state.problem}".strip() if is_mended else state.problem
+                    )
                 for note in state.notes[told:]:
                     on_news(note)
-                told, had_problem = len(state.notes), bool(state.problem)
+                told, condition, was_failing = len(state.notes), state.condition, state.is_failing
                 await asyncio.sleep(LOOK_EVERY_S)
 
 

@@ -97,6 +97,26 @@ async def test_a_recording_outlives_its_file_and_says_so(
     assert goes_on_in == "run.csv" or path.read_text() == "theirs"
 
 
+async def test_a_full_disk_is_announced_after_an_earlier_problem(virtual_time, tmp_path, room):
+    path, news = tmp_path / "run.csv", []
+
+    async def meddle():
+        await asyncio.sleep(2.6)
+        path.unlink()
+        await asyncio.sleep(2)
+        room[0] = 0
+        await asyncio.sleep(2)
+        room[0] = 1 << 30
+
+    async with running([meter()], hopper=HOPPER) as bench:
+        with pytest.raises(BusbenchError, match="moved or deleted"):
+            await asyncio.gather(bench.call(recording.record, str(path), [], None, 10, news.append), meddle())
+        snapshot = await bench.call(viewing.sample, Cursor())
+    _, deleted, full, mended = news
+    assert "moved or deleted" in deleted and "no space left" in full and "works again" in mended
+    assert sum("no space left" in event.text for event in snapshot.events) == 1
+
+
 def test_ctrl_c_on_a_full_disk_says_what_was_lost(desk):
     with subprocess.Popen([BUSBENCH, "log", "--out", "run.jsonl"], stderr=subprocess.PIPE, text=True) as log:
         try:
