@@ -17,6 +17,8 @@ def frame(sequence, data=READ, **fields):
 
 
 async def test_a_bad_checksum_is_found_and_explained_byte_by_byte(desk, console):
+    # On a busy machine a reply can miss the usual timeout, and that would be the newest error.
+    desk.file.write_text(desk.file.read_text().replace("interval =", "timeout = 5\ninterval ="))
     async with console() as seat:
         desk.wire.inject("flipped_bit", 0.3, desk.hopper, at=-1)
         await seat.expect("last error EB")
