@@ -282,12 +282,15 @@ class Wire:
     def _poll_as_other_master(self, target: Instrument, now_s: float) -> None:
         if self._faults.draw(Fault.OTHER_MASTER, target) and (reads := target.sample_reads()):
             self.injected[Fault.OTHER_MASTER] += 1
-            line = target.line
-            request = target.line_end + self._faults.random.choice(reads)
-            self._send(_Reply(target, line, request), now_s)
-            seen = SeenLine(line.baud, line.bits, line.parity, line.stop)
+            read = self._faults.random.choice(reads)
+            self._send(_Reply(target, target.line, target.line_end + read), now_s)
             end_s = max(now_s, self._sending_ends_s)
-            self._timeline.at(end_s, lambda: self._answer(self._put_to_all(request, seen, UNTIMED), end_s))
+            self._timeline.at(end_s, partial(self._hear_other_master, target, target.line, read, end_s))
+
+    def _hear_other_master(self, target: Instrument, line: Line, read: bytes, now_s: float) -> None:
+        if read in target.sample_reads():  # a write that began meanwhile would take it for its data
+            seen = SeenLine(line.baud, line.bits, line.parity, line.stop)
+            self._answer(self._put_to_all(target.line_end + read, seen, UNTIMED), now_s)
 
 
 def _client_line(seen: SeenLine | None, device: Line) -> Line:

@@ -121,6 +121,20 @@ async def test_a_lost_reply_in_a_write_stores_nothing_else(lost):
     assert (to_lose, unit.changes, unit.waiting_for) == ([], [("digital_setpoint", 2500)], None)
 
 
+async def test_a_write_fails_if_another_master_asks_between_its_two_steps():
+    unit = Lintec(digital_setpoint=1234)
+
+    def intrude(reply):
+        if reply == b"00,AK\r\n":
+            unit.hear(b"00,ST\r\n")
+        return reply
+
+    async with simulated(unit, **MC, timeout=0.15) as user:
+        user.bench.wire.tamper_reply = intrude
+        assert (await user.write("setpoint", "25")).outcome == "failed"
+    assert (unit.changes, unit.digital_setpoint) == ([("junk for SW", "00,ST")], 1234)
+
+
 @pytest.mark.parametrize("echo", [0, 1])
 async def test_groups_that_are_spelt_like_commands(echo):
     unit = Lintec(group="GR")

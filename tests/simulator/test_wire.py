@@ -85,6 +85,22 @@ def test_another_master_asks_and_is_answered():
         assert port.read(len(REQUEST + REPLY)) == REQUEST + REPLY
 
 
+def test_another_masters_read_is_not_stored_by_a_write_that_began_while_it_was_sent():
+    class Overtaken(Lintec):
+        looks = 0
+
+        def sample_reads(self):
+            reads, self.waiting_for = super().sample_reads(), "LW"
+            self.looks += 1
+            return reads
+
+    unit = Overtaken()
+    with connected(unit) as (wire, _):
+        wire.inject(Fault.OTHER_MASTER)
+        wait_for(lambda: unit.looks > 2)
+    assert (wire.injected[Fault.OTHER_MASTER], unit.changes) == (1, [])
+
+
 def test_a_reply_past_the_stated_limit_is_lost():
     with connected() as (wire, port):
         wire.latest_reply_s = 0.01
