@@ -138,6 +138,20 @@ def test_a_copy_that_comes_too_early_hands_the_doubt_on():
     assert pair([(1, 30, 5), (1, 1, 5), (2, 30, 6)]) == [5]
 
 
+def test_one_late_reply_to_two_open_requests_leaves_both_in_doubt():
+    pairer = Pairer()
+
+    def is_used(data, now):
+        return pairer.take(TimedPiece(data, now, CODEC, CODEC.whole_frame(data)), 1).is_reading
+
+    is_used(request_for(1), 0.0)
+    is_used(request_for(2), 0.3)
+    pairer.give_up(0.6)
+    assert not is_used(reply_of(2000), 0.65)
+    is_used(request_for(2), 0.7)
+    assert not is_used(reply_of(1000), 0.71)
+
+
 def test_a_reply_to_the_same_request_is_not_used_if_it_may_be_seconds_old():
     assert pair([(1, 10, 5), (1, 300, None), (1, 200, 6)]) == [5, 6]
     assert pair([(1, 10, 5), (1, 3000, None), (1, 200, 6)]) == [5]
