@@ -135,6 +135,19 @@ async def test_a_write_fails_if_another_master_asks_between_its_two_steps():
     assert (unit.changes, unit.digital_setpoint) == ([("junk for SW", "00,ST")], 1234)
 
 
+@pytest.mark.parametrize(("intrusions", "outcome", "held"), [(1, "confirmed", 2500), (2, "failed", 0)])
+async def test_a_foreign_line_that_is_stored_as_zero_is_overwritten_once(intrusions, outcome, held):
+    unit, lines = Lintec(digital_setpoint=1234), [b"00,00000\r\n"] * intrusions
+
+    def intrude(reply):
+        return reply + unit.hear(lines.pop()) if lines and reply == b"00,AK\r\n" else reply
+
+    async with simulated(unit, **MC, timeout=0.15) as user:
+        user.bench.wire.tamper_reply = intrude
+        assert (await user.write("setpoint", "25")).outcome == outcome
+    assert (lines, unit.digital_setpoint) == ([], held)
+
+
 @pytest.mark.parametrize("echo", [0, 1])
 async def test_groups_that_are_spelt_like_commands(echo):
     unit = Lintec(group="GR")
